@@ -11,8 +11,8 @@ import jax
 from jax.sharding import Mesh
 
 from jaxde._core.checks import check_count
+from jaxde._core.hardware import on_cpu
 from jaxde._driver.devices import read_devices
-from jaxde._engine.evaluation import on_cpu
 from jaxde._engine.memory import memory_size
 from jaxde.experiments.study.compute import compute
 from jaxde.experiments.study.layout import Arrays

@@ -14,9 +14,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxde._core.hardware import computed_apart
+
 Shape = int | tuple[int, ...]
 
 _GOLDEN, _SILVER, _BRONZE = 0x9E3779B9, 0x6A09E667, 0xBB67AE85
+_MANY_WORDS = 512
 
 
 def _word(value: int) -> np.uint32:
@@ -76,9 +79,11 @@ class Draws:
         shape = (shape,) if isinstance(shape, int) else shape
         self._calls += 1
         # Two rounds leave neighbouring counters related, so they step by the golden ratio, as in SplitMix.
-        counter = lax.iota(np.uint32, math.prod(shape)).reshape(shape) * _word(_GOLDEN)
+        counter = lax.iota(np.uint32, math.prod(shape)) * _word(_GOLDEN)
         offset = self._stream[0] + _word(self._calls * _BRONZE)
-        return _hash(counter + offset, self._stream[1] + _word(self._calls * _SILVER))
+        words = _hash(counter + offset, self._stream[1] + _word(self._calls * _SILVER))
+        # Beside float64 coordinates, the words would fill only half of each vector.
+        return (computed_apart(words, _MANY_WORDS) if math.prod(shape[1:]) > 1 else words).reshape(shape)
 
     def uniform(self, shape: Shape = (), low: Any = 0.0, high: Any = 1.0) -> jax.Array:
         """Uniform between `low` and `high`. The default range excludes both its ends."""
@@ -87,6 +92,8 @@ class Draws:
     def chance(self, probability: Any, shape: Shape = ()) -> jax.Array:
         """True with the given probability."""
         threshold = (jnp.clip(jnp.asarray(probability, self._dtype), 0, 1) * 2.0**30).astype(np.int32)
+        if threshold.ndim > 1:
+            threshold = computed_apart(threshold)
         return (self.bits(shape) >> 2).astype(np.int32) < threshold
 
     def below(self, count: Any, shape: Shape = ()) -> jax.Array:

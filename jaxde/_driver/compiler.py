@@ -7,15 +7,16 @@ from typing import Any, TypeVar, cast
 import jax
 
 from jaxde._core.checks import is_traced
-from jaxde._engine.evaluation import on_cpu
+from jaxde._core.hardware import on_cpu
 from jaxde._engine.model import Model
 from jaxde._engine.suite import Suite
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _WIDE_VECTORS = ("xla_cpu_prefer_vector_width", 512)
-# Handing half of a small kernel to another thread costs more than the kernel.
-_ONE_THREAD = ("xla_disable_hlo_passes", "cpu-parallel-task-assigner")
+# Handing half of a small kernel to another thread costs more than the kernel. The second pass would drop
+# the barriers of `computed_apart` before they have any effect.
+_SMALL_KERNELS = ("xla_disable_hlo_passes", "cpu-parallel-task-assigner,cse_barrier_expander")
 # An objective whose arrays for one point are larger than this does gain from threads.
 _SMALL_ARRAY = 2**14
 # XLA's older code generator compiles in half the time, and on a tiny problem its code is about as fast.
@@ -31,7 +32,7 @@ def in_transformation(*inputs: Any) -> bool:
 def _is_known(name: str, value: Any) -> bool:
     """Options come and go between JAX releases, and an unknown one is an error."""
     try:
-        jax.jit(lambda x: x).lower(0).compile({name: value})
+        jax.jit(lambda x: jax.lax.optimization_barrier(x + 1)).lower(0).compile({name: value})
     except jax.errors.JaxRuntimeError:
         return False
     return True
@@ -53,11 +54,11 @@ def tuned_jit(*static_argnames: str, runs_once: bool = False) -> Callable[[_Func
             traces = [
                 model.traces[0] for arg in args if isinstance(arg, Model | Suite) for model in arg.models
             ]
-            threads = () if any(trace.largest_array > _SMALL_ARRAY for trace in traces) else (_ONE_THREAD,)
+            small = () if any(trace.largest_array > _SMALL_ARRAY for trace in traces) else (_SMALL_KERNELS,)
             quick = (
                 _QUICK_TO_COMPILE if runs_once or (traces and all(trace.is_tiny for trace in traces)) else ()
             )
-            return jitted(_WIDE_VECTORS, *threads, *quick)(*args, **kwargs)
+            return jitted(_WIDE_VECTORS, *small, *quick)(*args, **kwargs)
 
         return cast(_Function, call)
 

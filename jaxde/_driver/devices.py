@@ -11,7 +11,7 @@ from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxde._core.checks import check_count
-from jaxde._engine.evaluation import on_cpu
+from jaxde._core.hardware import on_cpu
 from jaxde._engine.model import DEVICE_AXIS
 
 

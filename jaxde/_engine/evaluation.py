@@ -8,14 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxde._core.hardware import on_cpu
 from jaxde._engine.model import Model, Outputs
 
 TILE_ROWS = 32
-
-
-def on_cpu() -> bool:
-    """Whether work goes to a CPU, which prefers short loops over small arrays to wide batches."""
-    return jax.default_backend() == "cpu"
 
 
 def evaluate(

@@ -7,8 +7,8 @@ from typing import TypeVar
 import jax
 import numpy as np
 
+from jaxde._core.hardware import on_cpu
 from jaxde._core.space import Space
-from jaxde._engine.evaluation import on_cpu
 from jaxde._engine.model import Model
 
 _Tree = TypeVar("_Tree")

@@ -9,8 +9,8 @@ import numpy as np
 from jax import lax
 
 from jaxde._core.fitness import take
+from jaxde._core.hardware import on_cpu
 from jaxde._core.module import Module
-from jaxde._engine.evaluation import on_cpu
 from jaxde._engine.model import Model, Outputs
 
 _PROBLEM_AXIS = "jaxde_problems"

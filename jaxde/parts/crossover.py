@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxde._core.hardware import computed_apart
 from jaxde._core.population import Context
 
 Crossover = Callable[[jax.Array, Context], jax.Array]
@@ -19,7 +20,7 @@ def binomial_unforced(rate: jax.Array, context: Context) -> jax.Array:
 
 def binomial(rate: jax.Array, context: Context) -> jax.Array:
     """Each coordinate with probability CR, and one uniform coordinate for certain."""
-    forced = context.draws.below(context.dim, (len(rate), 1))
+    forced = computed_apart(context.draws.below(context.dim, (len(rate), 1)))
     return binomial_unforced(rate, context) | (lax.iota(np.int32, context.dim) == forced)
 
 

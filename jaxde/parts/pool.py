@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxde._core.fitness import choose, take
+from jaxde._core.hardware import computed_apart
 from jaxde._core.population import Context, Population
 from jaxde.parts.archive import Stored
 from jaxde.parts.control import Parameters
@@ -121,7 +122,7 @@ class Pool:
         return self.context.order.argsort(self.population.fitness, self.population.live)
 
     def _pick(self, rows: jax.Array, index: jax.Array) -> jax.Array:
-        return jnp.asarray(take(rows, index))
+        return jnp.asarray(take(rows, computed_apart(index)))
 
 
 Mutation = Callable[[Pool], jax.Array]

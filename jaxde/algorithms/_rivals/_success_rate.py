@@ -11,10 +11,10 @@ from jax import lax
 
 from jaxde._core.checks import check_count
 from jaxde._core.fitness import Fitness, choose, take, with_head
+from jaxde._core.hardware import on_cpu
 from jaxde._core.module import Module, static
 from jaxde._core.population import Context, Population, Proposal
 from jaxde._engine.algorithm import Algorithm
-from jaxde._engine.evaluation import on_cpu
 from jaxde.algorithms._registry import Description, register
 from jaxde.algorithms._rivals._tools import put, stack, when
 from jaxde.parts.adaptation import Centres, success_means
@@ -166,7 +166,9 @@ class SuccessRateDE(Algorithm, kw_only=True):
             return self._end_generation(*run, size, context)
 
         def end_within(rows: int, run: tuple[Population, Memory]) -> tuple[Population, Memory]:
-            return with_head(run, self._end_generation(run[0].head(rows), _head(run[1], rows), size, context))
+            # Without the barriers, XLA copies all the rows twice to change the first few.
+            head = lax.optimization_barrier((run[0].head(rows), _head(run[1], rows)))
+            return with_head(run, lax.optimization_barrier(self._end_generation(*head, size, context)))
 
         needed = jnp.maximum(top.count, size)
         for rows, fewer in zip(tiers, (*tiers[1:], 0), strict=True):
