@@ -6,7 +6,7 @@ their argument once, when they divide it by π.
 
 Under `vmap`, formulas run fastest with the members on the last axis. JAX moves that axis to the front when an
 operation mixes members with a constant vector, as `jnp.where(mask, x, 0)` and `jnp.concatenate` do. So the
-costly formulas use `dot`, `times` and scalar constants only.
+costly formulas use `dot`, `rotate`, `times` and scalar constants only.
 """
 
 import functools
@@ -17,6 +17,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+
+from jaxde._core.fitness import take
+from jaxde._core.hardware import call_apart
 
 # Chebyshev fits by bit width, highest power first.
 # sin(πr)/r as a polynomial in r², for |r| ≤ 1/2.
@@ -46,6 +49,8 @@ _ARTANH = (
 )
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _MANTISSA_BITS = 52
+# Beyond this share of entries in its fullest row, a matrix is multiplied faster whole.
+_SPARSE_SHARE = 0.6
 
 
 def like(x: Array, values: Any) -> np.ndarray[Any, Any]:
@@ -65,9 +70,26 @@ def dot(constants: Any, x: Array) -> Array:
 
 def times(constants: Any, x: Array) -> Array:
     """`constants * x` for a vector x. Under `vmap` this puts the members last; `*` puts them first."""
-    return lax.dot_general(
-        like(x, np.full(x.shape, constants)), x, (((), ()), ((0,), (0,))), precision="highest"
-    )
+    factors = constants if isinstance(constants, Array) else like(x, np.full(x.shape, constants))
+    return lax.dot_general(factors, x, (((), ()), ((0,), (0,))), precision="highest")
+
+
+def members_last(x: Array, origin: Any = 0.0) -> Array:
+    """`x - origin`, which under `vmap` lies in memory with the members on its last axis."""
+    return call_apart(_moved, x, like(x, np.full(x.shape, origin)), np.arange(len(x), dtype=np.int32))
+
+
+def rotate(matrix: np.ndarray[Any, Any], x: Array) -> Array:
+    """`matrix @ x`, for an x from `members_last`.
+
+    Most CEC matrices mix only small groups of variables, so most of their entries are 0 and are skipped.
+    """
+    width = max(np.max(np.count_nonzero(matrix, axis=1)), 1)
+    if width > _SPARSE_SHARE * len(x):
+        return dot(matrix, x)
+    columns = np.argsort(matrix == 0, axis=1, kind="stable")[:, :width]
+    weights = np.take_along_axis(matrix, columns, axis=1)
+    return call_apart(_sparse_product, like(x, weights.T), columns.T.astype(np.int32), x)
 
 
 def total(terms: Array) -> Array:
@@ -128,6 +150,15 @@ def log(x: Array) -> Array:
 def power(x: Array, exponent: Any) -> Array:
     """x^exponent for x ≥ 0 and a positive exponent."""
     return jnp.exp(exponent * log(x))
+
+
+def _moved(x: Array, origin: Array, index: Array) -> Array:
+    # Without the gather, XLA subtracts in the old order and then copies.
+    return times(1, take(x, index) - origin)
+
+
+def _sparse_product(weights: Array, columns: Array, x: Array) -> Array:
+    return add([times(weight, take(x, column)) for weight, column in zip(weights, columns, strict=True)])
 
 
 def _polynomial(coefficients: tuple[float, ...], x: Array) -> Array:

@@ -3,7 +3,7 @@
 from jax import Array
 
 from jaxde.problems._entry import Entry
-from jaxde.problems._math import dot, times
+from jaxde.problems._math import members_last, rotate, times
 from jaxde.problems.cec import _basic as b
 from jaxde.problems.cec._data import Frame
 from jaxde.problems.cec._forms import Form, Part, composition, entry, hybrid, unrotated
@@ -16,7 +16,7 @@ CITATION = (
 
 def _lunacek(offset: Array, frame: Frame) -> Array:
     t = times(b.lunacek_scale(frame.shift), offset)
-    return b.lunacek(t, dot(frame.matrix, t))
+    return b.lunacek(t, rotate(frame.matrix, members_last(t)))
 
 
 _HYBRIDS = {

@@ -9,9 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxde._core.hardware import call_apart
 from jaxde.problems._benchmark import Protocol
+from jaxde.problems._classical import sphere
 from jaxde.problems._entry import Definition, Entry, Request
-from jaxde.problems._math import add, dot, like, times
+from jaxde.problems._math import add, members_last, rotate, times
 from jaxde.problems.cec._basic import LUNACEK, SCHAFFER_F7, Basic, lunacek_scale
 from jaxde.problems.cec._data import Frame, load_frames
 
@@ -105,17 +107,14 @@ def _define(year: int, number: int, form: Part | Composition, optimum: float, re
 def _objective(form: Part | Composition, frames: list[Frame], optimum: float, x: Array) -> Array:
     if isinstance(form, Composition):
         return _blend(form, frames, x) + optimum
-    return form.formula(x - like(x, frames[0].shift), frames[0]) + optimum
+    return form.formula(members_last(x, frames[0].shift), frames[0]) + optimum
 
 
 def _rotated(basic: Basic, offset: Array, frame: Frame) -> Array:
-    return basic.formula(dot(basic.scale * frame.matrix, offset))
+    return basic.formula(rotate(basic.scale * frame.matrix, offset))
 
 
 def _unrotated(basic: Basic, offset: Array, frame: Frame) -> Array:
-    if basic is SCHAFFER_F7:
-        # It vectorises only on the output of a matrix product, which more than pays for the product.
-        return basic.formula(dot(basic.scale * np.eye(len(offset)), offset))
     return basic.formula(times(basic.scale, offset))
 
 
@@ -132,19 +131,27 @@ def _hybrid(shares: Sequence[tuple[Basic, int]], offset: Array, frame: Frame) ->
             rows = shuffled[: len(rows)]
         scale = lunacek_scale(frame.shift[: len(rows), None]) if basic is LUNACEK else basic.scale
         blocks.append(scale * rows)
-    pieces = jnp.split(dot(np.concatenate(blocks), offset), ends)
+    pieces = jnp.split(rotate(np.concatenate(blocks), offset), ends)
     return add([basic.formula(z) for (basic, _), z in zip(shares, pieces, strict=True)])
 
 
 def _blend(form: Composition, frames: list[Frame], x: Array) -> Array:
-    parts = zip(form.parts, frames, strict=True)
-    values = jnp.stack([part.formula(x - like(x, frame.shift), frame) for part, frame in parts])
-    # A matrix product keeps XLA from fusing everything into one loop that is too large to vectorise.
-    values = dot(np.diag(form.factors), values) + like(x, form.biases)
+    x = members_last(x)
     # At a part's own shift this lets its weight swamp the others, with no overflow in the gradient.
     closest = float(jnp.finfo(x.dtype).tiny) ** 0.5
-    distances = jnp.sum((x[None] - like(x, [frame.shift for frame in frames])) ** 2, axis=1) + closest
-    weights = jnp.exp(like(x, -0.5 / (len(x) * np.square(form.widths))) * distances) * lax.rsqrt(distances)
+    values, weights = [], []
+    for part, frame, factor, width, bias in zip(
+        form.parts, frames, form.factors, form.widths, form.biases, strict=True
+    ):
+        offset = members_last(x, frame.shift)
+        values.append(factor * call_apart(functools.partial(_value, part, frame), offset) + bias)
+        distance = call_apart(sphere, offset) + closest
+        weights.append(jnp.exp(-0.5 / (len(x) * width**2) * distance) * lax.rsqrt(distance))
     # Far outside the box every weight underflows, and all then count alike.
-    weights = jnp.where(jnp.sum(weights) == 0, 1, weights)
-    return jnp.sum(weights * values) / jnp.sum(weights)
+    is_far = add(weights) == 0
+    weights = [jnp.where(is_far, 1, weight) for weight in weights]
+    return add([weight * value for weight, value in zip(weights, values, strict=True)]) / add(weights)
+
+
+def _value(part: Part, frame: Frame, offset: Array) -> Array:
+    return part.formula(offset, frame)

@@ -104,3 +104,19 @@ def test_katsuura_pairing():
     z = np.concatenate([RNG(0).uniform(-10, 10, 100), [0, 0.25, 1 / 3, 1e-9]])
     got = jax.jit(jax.vmap(_basic.katsuura))(z[:, None])
     np.testing.assert_allclose(got, [exact_katsuura(value) for value in z], rtol=1e-14, atol=1e-13)
+
+
+@pytest.mark.parametrize("density", [0.0, 0.1, 0.3, 1.0])
+def test_rotation_is_the_matrix_product_however_many_entries_are_zero(density):
+    rng = np.random.default_rng(0)
+    matrix = rng.normal(size=(12, 12)) * (rng.random((12, 12)) < density)
+    points, origin = rng.normal(size=(2, 5, 12)), rng.normal(size=12)
+
+    def rotated(x):
+        return _math.rotate(matrix, _math.members_last(x, origin))
+
+    np.testing.assert_allclose(
+        jax.jit(jax.vmap(jax.vmap(rotated)))(points), (points - origin) @ matrix.T, atol=1e-14
+    )
+    for mode in (jax.jacfwd, jax.jacrev):
+        np.testing.assert_array_equal(mode(rotated)(points[0, 0]), matrix)
