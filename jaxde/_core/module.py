@@ -1,6 +1,7 @@
 """Immutable dataclasses that are also pytrees."""
 
 import dataclasses
+import functools
 from collections.abc import Iterable
 from typing import Any, Self, dataclass_transform
 
@@ -14,10 +15,11 @@ def static(*, default: Any = _MISSING) -> Any:
     return dataclasses.field(default=default, metadata={"static": True})
 
 
-def _is_structure(field: dataclasses.Field[Any], value: object) -> bool:
-    if field.metadata.get("static") or isinstance(value, str):
-        return True
-    return callable(value) and jax.tree_util.all_leaves([value])
+@functools.cache
+def _fields(cls: Any) -> list[tuple[str, Any, bool]]:
+    """Each field's name, its key in a tree's paths, and whether it is static."""
+    fields = dataclasses.fields(cls)
+    return [(f.name, jax.tree_util.GetAttrKey(f.name), bool(f.metadata.get("static"))) for f in fields]
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(static,))
@@ -37,14 +39,15 @@ class Module:
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
 
     def _flatten(self) -> tuple[list[tuple[Any, Any]], Any]:
-        children, structure = [], []
-        for field in dataclasses.fields(self):  # type: ignore[arg-type]
-            value = getattr(self, field.name)
-            if _is_structure(field, value):
-                structure.append((field.name, value))
+        children, names, structure = [], [], []
+        for name, key, is_static in _fields(type(self)):
+            value = getattr(self, name)
+            if is_static or isinstance(value, str) or (callable(value) and jax.tree_util.all_leaves([value])):
+                structure.append((name, value))
             else:
-                children.append((jax.tree_util.GetAttrKey(field.name), value))
-        return children, (tuple(key.name for key, _ in children), tuple(structure))
+                children.append((key, value))
+                names.append(name)
+        return children, (tuple(names), tuple(structure))
 
     @classmethod
     def _unflatten(cls, description: Any, children: Iterable[Any]) -> Self:
