@@ -1,6 +1,7 @@
 """A study from start to end: check it, set up its folder, compute what is missing, and report."""
 
 import contextlib
+import functools
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,6 +17,7 @@ from jaxde.experiments.study.programs import share_programs
 from jaxde.experiments.study.progress import Display, counted
 from jaxde.experiments.study.sharing import Claim, read_shard
 from jaxde.experiments.study.store import Store
+from jaxde.experiments.study.upgrade import starts_alike
 from jaxde.experiments.study.user_files import explain
 from jaxde.experiments.study.workers import Workers, default_workers, read_hardware
 
@@ -39,7 +41,9 @@ def run_study(
         programs = share_programs(configurations)
     display = Display(progress)
     with Claim(folder, shard).held() as claim:
-        store = Store(claim, study.title, configurations, overwrite)
+        store = Store(
+            claim, study.title, configurations, overwrite, functools.partial(starts_alike, programs)
+        )
         claim.turn.release()
         for note in store.notes:
             display.warn(note)

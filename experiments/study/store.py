@@ -9,6 +9,7 @@ import os
 import platform
 import time
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from jaxde.experiments.study.identity import differences
 from jaxde.experiments.study.layout import Arrays, Record
 from jaxde.experiments.study.plan import Batch, Configuration
 from jaxde.experiments.study.sharing import Claim
+from jaxde.experiments.study.upgrade import tracer_digest
 
 _PARTIAL = ".partial"
 _SHOWN_CHANGES = 3
@@ -49,18 +51,25 @@ def write_atomically(path: Path, content: bytes) -> None:
 class Store:
     """A claimed folder, set up for a study. It is made and closed during the claim's turn.
 
+    `is_recognised` judges a stored batch whose computation was traced by other releases.
+
     Attributes:
         notes: What the user should know about the results that were already there.
     """
 
     def __init__(
-        self, claim: Claim, title: str, configurations: list[Configuration], overwrite: bool
+        self,
+        claim: Claim,
+        title: str,
+        configurations: list[Configuration],
+        overwrite: bool,
+        is_recognised: Callable[[Batch, Arrays], bool],
     ) -> None:
         self.folder = folder = claim.folder
         self.notes = list[str]()
         self._own, self._is_shared = claim.shard.batches(configurations), claim.shard.count > 1
         self._title, self._configurations = title, configurations
-        self._environment = _environment()
+        self._environment, self._is_recognised = _environment(), is_recognised
         self._rows: dict[Batch, str] = {}
         self._failures = {c: c.failure for c in configurations if c.failure}
         previous = self._previous_manifest()
@@ -102,14 +111,10 @@ class Store:
         """Keep a finished batch."""
         origin = batch.configuration.names | {
             "format_version": layout.FORMAT_VERSION,
-            "settings": batch.configuration.settings,
             **batch.record,
             **self._environment,
         }
-        content = io.BytesIO()
-        contents: dict[str, Any] = {"origin": np.frombuffer(json.dumps(origin).encode(), np.uint8), **arrays}
-        np.savez_compressed(content, **contents)
-        write_atomically(self.folder / layout.BATCHES / batch.file, content.getvalue())
+        self._write_batch(batch, origin, arrays)
         self._rows[batch] = _csv_rows(batch, arrays)
         if not self._is_shared and time.monotonic() - self._runs_written > _SECONDS_BETWEEN_TABLES:
             # A spreadsheet may hold the file open. It is made from the batches, and `close` tries again.
@@ -154,7 +159,7 @@ class Store:
         files = defaultdict(list)
         for path in sorted((self.folder / layout.BATCHES).glob("*.npz")):
             files[path.stem.rpartition("_")[0]].append(path)
-        stale, changes, versions = [], {}, set()
+        stale, retraced, changes, versions = [], [], {}, set()
         for configuration in self._configurations:
             paths = files.pop(configuration.stem, [])
             batches = {batch.file: batch for batch in configuration.batches}
@@ -162,14 +167,28 @@ class Store:
                 stored = layout.read_batch(path)
                 if stored is None:
                     self.notes.append(f"{path} is damaged, and is computed again.")
-                elif change := differences(stored[0]["settings"], configuration.settings):
+                    continue
+                (origin, arrays), batch = stored, batches.get(path.name)
+                change = differences(origin["settings"], configuration.settings)
+                if batch and _has_old_trace(origin) and self._survives_upgrade(change, batch, arrays):
+                    retraced.append((batch, origin, arrays))
+                elif change:
                     changes[configuration] = change
                     stale.append(path)
-                elif path.name in batches:
-                    self._rows[batches[path.name]] = _csv_rows(batches[path.name], stored[1])
-                    versions.add(_releases(stored[0]))
+                    continue
+                if batch:
+                    self._rows[batch] = _csv_rows(batch, arrays)
+                    versions.add(_releases(origin))
         if changes and not overwrite:
             raise ValueError(_refusal(self.folder, changes))
+        # With the new digests, any later edit is again refused outright.
+        for found in retraced:
+            self._write_batch(*found)
+        if replayed := sum(old["settings"] != batch.configuration.settings for batch, old, _ in retraced):
+            self.notes.append(
+                f"Since jaxde or JAX changed, {replayed} stored batch(es) are traced differently. Their "
+                "first runs were made again and start alike, so they are kept."
+            )
         if files:
             self.notes.append(
                 f"{len(files)} stored configuration(s) are not part of this study. They are left out of the "
@@ -181,6 +200,17 @@ class Store:
                 "settings, but their bits may differ from what those releases would give."
             )
         return stale
+
+    def _survives_upgrade(self, change: list[str], batch: Batch, arrays: Arrays) -> bool:
+        only_traces = all(line.endswith(" computation changed") for line in change)
+        return not change or (only_traces and self._is_recognised(batch, arrays))
+
+    def _write_batch(self, batch: Batch, origin: Record, arrays: Arrays) -> None:
+        origin = origin | {"settings": batch.configuration.settings, "tracer": tracer_digest()}
+        content = io.BytesIO()
+        contents: dict[str, Any] = {"origin": np.frombuffer(json.dumps(origin).encode(), np.uint8), **arrays}
+        np.savez_compressed(content, **contents)
+        write_atomically(self.folder / layout.BATCHES / batch.file, content.getvalue())
 
     def _write_manifest(self, previous: Record) -> None:
         failed = []
@@ -227,6 +257,11 @@ def _environment() -> Record:
     device = jax.local_devices()[0]
     kind = platform.machine() if device.platform == "cpu" else device.device_kind
     return {"versions": versions, "device": f"{device.platform} ({kind})"}
+
+
+def _has_old_trace(origin: Record) -> bool:
+    is_traced = any("computation" in origin["settings"][part] for part in ("algorithm", "problem"))
+    return is_traced and origin.get("tracer") != tracer_digest()
 
 
 def _releases(record: Record) -> str:
