@@ -1,10 +1,11 @@
 """One study on one core and on several, with the default number of workers.
 
-    python benchmarks/cores.py [--cores 2] [--dim 10] [--runs 51] [--cold]
+    python benchmarks/cores.py [--cores 2] [--dim 30] [--runs 51] [--cold]
 
-It needs `pip install 'jaxde[cec]'` and Linux. The study is L-SHADE and jSO on CEC 2017, and the time is
+It needs `pip install 'jaxde[cec]'` and Linux. The study is L-SHADE on CEC 2017, and the time is
 that of the whole command without its report. Compiled programs come from the cache, unless --cold is given.
-The script fails if the results differ in any bit.
+The script fails if the results differ in any bit. Cores that share hardware slow each other, so the last row
+gives the machine's limit: each core runs the whole study as a command of its own, all at once.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from _timing import header, row
@@ -37,25 +39,30 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--cores", type=int, default=2, choices=range(2, len(available) + 1))
     parser.add_argument("--problems", default="cec2017")
-    parser.add_argument("--algorithms", default="lshade,jso")
-    parser.add_argument("--dim", default="10")
+    parser.add_argument("--algorithms", default="lshade")
+    parser.add_argument("--dim", default="30")
     parser.add_argument("--runs", default="51")
     parser.add_argument("--cold", action="store_true", help="compile in each timed command")
     options = parser.parse_args()
     flags = ["--problem", options.problems, "--algorithms", options.algorithms]
     flags += ["--dim", options.dim, "--runs", options.runs, *(["--no-cache"] if options.cold else [])]
 
+    cores = available[: options.cores]
+
     with tempfile.TemporaryDirectory() as scratch:
         one, many = Path(scratch, "one"), Path(scratch, "many")
         if not options.cold:
-            timed_run(available, Path(scratch, "warm-up"), flags)
+            timed_run(available, Path(scratch, "warm-up"), [*flags, "--shard", "1/30"])
         alone = timed_run(available[:1], one, flags)
-        together = timed_run(available[: options.cores], many, flags)
+        together = timed_run(cores, many, flags)
         if stored(one) != stored(many):
             sys.exit("The results depend on the number of cores.")
+        with ThreadPoolExecutor(len(cores)) as pool:
+            apart = list(pool.map(lambda core: timed_run([core], Path(scratch, str(core)), flags), cores))
     header(f"Cores, {'cold' if options.cold else 'cached'}", "Seconds", "Faster by")
     row(1, f"{alone:.1f}", "1.00×")
     row(options.cores, f"{together:.1f}", f"{alone / together:.2f}×")
+    row(f"{len(cores)}, a study each", f"{max(apart):.1f}", f"{sum(alone / each for each in apart):.2f}×")
 
 
 if __name__ == "__main__":
