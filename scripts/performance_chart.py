@@ -22,7 +22,7 @@ def main() -> None:
         ratio = float(times) if direction == "faster" else 1 / float(times)
         legend[label] = axes.barh(jobs.index((job, peer)) + offset, ratio - 1, 0.38, left=1, color=colour)
         axes.bar_label(legend[label], [words], padding=3, fontsize=8)
-    axes.set(xscale="log", xlim=(0.2, 1000), xlabel="jaxde's speed over the peer's, on one core")
+    axes.set(xscale="log", xlim=(0.13, 1000), xlabel="jaxde's speed over the peer's, on one core")
     axes.set_xticks([1, 10, 100], ["1", "10", "100"])
     axes.set_yticks(range(len(jobs)), [f"{job}, against {peer}" for job, peer in jobs])
     axes.invert_yaxis()

@@ -1,4 +1,4 @@
-"""What a CPU wants done differently from an accelerator. None of it changes what is computed.
+"""What a CPU wants done differently from an accelerator. Only rounding can tell the two apart.
 
 XLA fuses cheap work into the loop that reads it. A GPU gains a launch by that. A CPU often loses its vectors.
 """
