@@ -26,7 +26,7 @@ _COMPARED_POINTS = TRACE_POINTS // 10
 @functools.cache
 def tracer_digest() -> str:
     """Changes with JAX's version and with any edit of jaxde's source, whatever its version says."""
-    folders = {Path(package.__file__).parent for package in (jaxde, experiments, problems)}
+    folders = {Path(folder) for package in (jaxde, experiments, problems) for folder in package.__path__}
     sources = sorted({path.read_bytes() for folder in folders for path in folder.rglob("*.py")})
     return hashlib.sha256(b"\0".join([jax.__version__.encode(), *sources])).hexdigest()[:16]
 
@@ -38,7 +38,8 @@ def starts_alike(programs: list[Program], batch: Batch, stored: Arrays) -> bool:
     with jax.enable_x64(True):
         problem = objectives.problem(configuration.task)
         again = compute(dataclasses.replace(batch, runs=1), problem, lambda _: None, None)
+    early = np.s_[0, :_COMPARED_POINTS]
     return again.keys() == stored.keys() and all(
-        np.allclose(*(arrays[name][0, :_COMPARED_POINTS] for arrays in (again, stored)), 1e-6, 1e-12, True)
+        np.allclose(again[name][early], stored[name][early], rtol=1e-6, atol=1e-12, equal_nan=True)
         for name in again.keys() & {"trace_best", "trace_violation"}
     )

@@ -40,7 +40,7 @@ class Module:
 
     def _flatten(self) -> tuple[list[tuple[Any, Any]], Any]:
         children, names, structure = [], [], []
-        for name, key, is_static in _fields(type(self)):
+        for name, key, is_static in _fields(type(self)):  # type: ignore[arg-type]
             value = getattr(self, name)
             if is_static or isinstance(value, str) or (callable(value) and jax.tree_util.all_leaves([value])):
                 structure.append((name, value))

@@ -167,8 +167,8 @@ class SuccessRateDE(Algorithm, kw_only=True):
 
         def end_within(rows: int, run: tuple[Population, Memory]) -> tuple[Population, Memory]:
             # Without the barriers, XLA copies all the rows twice to change the first few.
-            head = lax.optimization_barrier((run[0].head(rows), _head(run[1], rows)))
-            return with_head(run, lax.optimization_barrier(self._end_generation(*head, size, context)))
+            head, memory = lax.optimization_barrier((run[0].head(rows), _head(run[1], rows)))
+            return with_head(run, lax.optimization_barrier(self._end_generation(head, memory, size, context)))
 
         needed = jnp.maximum(top.count, size)
         for rows, fewer in zip(tiers, (*tiers[1:], 0), strict=True):
