@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint typecheck docs
+.PHONY: demo test test-thorough test-slow lint typecheck docs
 
 demo: $(VENV)/.core
 	$(BIN)/jaxde run quickstart --out results/quickstart
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto
+
+test-thorough: $(VENV)/.test
+	$(BIN)/pytest -n auto -m 'thorough and not slow'
 
 test-slow: $(VENV)/.test
 	$(BIN)/pytest -n auto -m slow
@@ -20,11 +23,12 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# mypy reads an installed copy, since only there do problems/ and experiments/ have their real names.
+# mypy and import-linter read an installed copy, since only there do problems/ and experiments/ have their real names.
 typecheck: $(VENV)/.lint
 	rm -rf build/typecheck build/lib
 	$(BIN)/pip install --quiet --no-deps --target build/typecheck .
 	cd build/typecheck && $(abspath $(BIN))/mypy --config-file $(CURDIR)/pyproject.toml --cache-dir $(CURDIR)/.mypy_cache jaxde
+	cd build/typecheck && $(abspath $(BIN))/lint-imports --config $(CURDIR)/pyproject.toml --no-cache
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

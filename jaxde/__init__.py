@@ -5,14 +5,14 @@ import pkgutil
 from typing import Any
 
 from jaxde import algorithms, parts
+from jaxde._api.ask_tell import AskTell
+from jaxde._api.checkpoint import load, save
+from jaxde._api.solve import minimize, solve
 from jaxde._core.problem import Problem
 from jaxde._core.state import State, Status
-from jaxde._driver.checkpoint import load, save
 from jaxde._driver.result import Result
-from jaxde._driver.solve import minimize, solve
 from jaxde._engine.algorithm import Algorithm
 from jaxde._engine.rounds import Batch
-from jaxde._host.ask_tell import AskTell
 from jaxde.algorithms import auto, de, jade, jde, jso, lshade, shade
 
 # An editable install keeps jaxde.problems and jaxde.experiments in other folders.

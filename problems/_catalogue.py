@@ -5,7 +5,13 @@ import functools
 from jaxde._core.checks import check_choice
 from jaxde.problems import _classical, _engineering
 from jaxde.problems._entry import Entry
-from jaxde.problems.cec import _cec2006, _cec2011, _cec2013, _cec2014, _cec2017, _cec2019, _cec2022
+from jaxde.problems.cec import cec2006 as _cec2006
+from jaxde.problems.cec import cec2011 as _cec2011
+from jaxde.problems.cec import cec2013 as _cec2013
+from jaxde.problems.cec import cec2014 as _cec2014
+from jaxde.problems.cec import cec2017 as _cec2017
+from jaxde.problems.cec import cec2019 as _cec2019
+from jaxde.problems.cec import cec2022 as _cec2022
 
 SUITES = {
     "classical": _classical.entries,

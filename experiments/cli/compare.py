@@ -31,9 +31,9 @@ def compare(
     encoding: Annotated[str | None, typer.Option(help="The code page, such as cp1250 or gbk.")] = None,
 ) -> None:
     """Rank and test algorithms from a table of results. Lower values are better."""
-    from jaxde.experiments._tables import read_table
     from jaxde.experiments.report._terminal import print_comparison
     from jaxde.experiments.stats._comparison import Comparison
+    from jaxde.experiments.tables.read import read_table
 
     frame, notes = read_table(
         table,

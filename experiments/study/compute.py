@@ -6,8 +6,8 @@ import numpy as np
 from jax.sharding import Mesh
 
 from jaxde import Problem, Status
+from jaxde._api.solve import solve_with_milestone
 from jaxde._core.state import largest_count
-from jaxde._driver.solve import solve_with_milestone
 from jaxde.experiments.study.layout import Arrays
 from jaxde.experiments.study.plan import Batch, Configuration
 

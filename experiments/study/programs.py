@@ -103,7 +103,7 @@ def _shape(configuration: Configuration) -> Hashable:
         return configuration
     dim, budget = task.problem.dim, configuration.budget
     # Budgets are data, except that they decide where a shrinking population's arrays are cut.
-    shrinks = algorithm._final_size(dim) is not None
+    shrinks = algorithm.smallest_size(dim) is not None
     limits = tuple(limit if shrinks else limit is None for limit in budget.values())
     structure = jax.tree.structure(algorithm)
     return configuration.label, structure, configuration.members, limits, task.runs, family, dim

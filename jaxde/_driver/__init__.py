@@ -1,1 +1,1 @@
-"""Whole runs: `minimize`, `solve` and the compiled loop behind them."""
+"""The loops that take a search to its end: compilation, devices, progress and results."""

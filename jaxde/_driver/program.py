@@ -52,7 +52,7 @@ def plan_stages(
     algorithm: Algorithm, members: int, dim: int, limits: Limits, runs: int = 1
 ) -> tuple[int, ...]:
     """The row counts that a shrinking population's arrays go through. Values play no part in them."""
-    final, stages = algorithm._final_size(dim), [members]
+    final, stages = algorithm.smallest_size(dim), [members]
     if final is None or final >= members or is_traced((limits.max_evals, limits.max_generations)):
         return (members,)
 
@@ -64,7 +64,7 @@ def plan_stages(
             by_generations = float(np.max(limits.max_generations)) * (size - final) / (members - final)
         return min(by_evals, by_generations)
 
-    least = max(final + 1, TILE_ROWS + 1, algorithm._least_rows(members, dim))
+    least = max(final + 1, TILE_ROWS + 1, algorithm.least_rows(members, dim))
     # Whole vectors of eight rows keep the kernels free of remainder loops.
     while (rows := max(-(-stages[-1] // 16) * 8, least)) < stages[-1]:
         if runs * (stages[-1] - rows) * generations_below(rows) * dim < _WORTH_A_STAGE:
@@ -131,7 +131,7 @@ def _advance_run(
         cut = state
         if rows < stages[0]:
             cut = state.replace(
-                population=state.population.head(rows), memory=algorithm._cut(state.memory, rows)
+                population=state.population.head(rows), memory=algorithm.cut_memory(state.memory, rows)
             )
         cut = lax.while_loop(goes_on, lambda state: rounds.step(algorithm, model, state), cut)
         state = with_head(state, cut)

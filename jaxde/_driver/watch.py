@@ -13,9 +13,9 @@ import numpy as np
 
 from jaxde._core.checks import check_number, is_traced
 from jaxde._core.state import State, Status
-from jaxde._driver.autosave import Autosave
 from jaxde._driver.program import Pause
 from jaxde._driver.result import Result, summarise
+from jaxde._saving.autosave import Autosave
 
 SECONDS_PER_PIECE = 0.5
 

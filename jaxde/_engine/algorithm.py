@@ -111,27 +111,27 @@ class Algorithm(Module, kw_only=True):
         """Whether the round that gave this memory was the last of its generation."""
         return True
 
-    def _postpone(self, memory: Any, ending: jax.Array) -> tuple[Any, Any]:
+    def postpone_end(self, memory: Any, ending: jax.Array) -> tuple[Any, Any]:
         """The memory, and whether to go on although the run is `ending` with evaluations to spare."""
         return memory, False
 
-    def _may_converge(self, memory: Any) -> Any:
+    def may_converge(self, memory: Any) -> Any:
         """Whether the population now stands for the search, so that `xtol` and `ftol` apply to it."""
         return True
 
-    def _final_size(self, dim: int) -> int | None:
+    def smallest_size(self, dim: int) -> int | None:
         """The size to which the population falls steadily, if the driver may cut its dead rows off."""
         return None
 
-    def _least_rows(self, members: int, dim: int) -> int:
+    def least_rows(self, members: int, dim: int) -> int:
         """The fewest rows that the arrays may be cut to, for a population that grows again."""
         return 1
 
-    def _regrow(self, population: Population, context: Context) -> Population:
+    def regrow(self, population: Population, context: Context) -> Population:
         """The population that a budget calls for, which on resuming may be a larger one."""
         return population
 
-    def _cut(self, memory: Any, rows: int) -> Any:
+    def cut_memory(self, memory: Any, rows: int) -> Any:
         """The leading part of each array in the memory that a population of `rows` still needs."""
         return memory
 

@@ -101,7 +101,7 @@ def begin(algorithm: "Algorithm", model: Model, state: State) -> State:
 
 def check_stop(algorithm: "Algorithm", state: State, space: Space) -> State:
     """Apply the budget and the stopping rules before a run starts or goes on."""
-    population = algorithm._regrow(state.population, make_context(algorithm, space, state, BEGIN))
+    population = algorithm.regrow(state.population, make_context(algorithm, space, state, BEGIN))
     state = with_stop(algorithm, state.replace(population=population), space)
     state = state.replace(stop=jnp.where(space.valid, state.stop, np.int32(Status.INVALID_BOUNDS.value)))
     # The loop may return a weak type as a strong one, and its next piece would then be compiled again.

@@ -59,9 +59,9 @@ class Relaxation(Module):
 
 def with_stop(algorithm: "Algorithm", state: State, space: Space) -> State:
     """The state with its reason to stop, if it has one that the algorithm does not put off."""
-    stop = records.reason_to_stop(state, space, algorithm._may_converge(state.memory))
+    stop = records.reason_to_stop(state, space, algorithm.may_converge(state.memory))
     ending = (stop >= Status.CONVERGED.value) & (state.num_evals < records.evals_allowed(state))
-    memory, postponed = algorithm._postpone(state.memory, ending)
+    memory, postponed = algorithm.postpone_end(state.memory, ending)
     if postponed is not False:
         stop = jnp.where(ending & postponed, np.int32(Status.RUNNING.value), stop)
     return state.replace(memory=memory, stop=stop)

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxde._core.checks import check_choice
+from jaxde._core.notices import warn
 from jaxde._core.problem import Problem
 from jaxde._core.state import State
-from jaxde._driver.notices import warn
 from jaxde._driver.result import Result
 from jaxde._driver.watch import SECONDS_PER_PIECE
 from jaxde._engine.algorithm import Algorithm, check_constraints

@@ -191,10 +191,10 @@ class DE(Algorithm, kw_only=True):
     def _shrinks(self) -> bool:
         return self.size.final is not None
 
-    def _final_size(self, dim: int) -> int | None:
+    def smallest_size(self, dim: int) -> int | None:
         return self.size.final  # type: ignore[no-any-return]
 
-    def _regrow(self, population: Population, context: Context) -> Population:
+    def regrow(self, population: Population, context: Context) -> Population:
         if population.size is None or not self._shrinks:
             return population
         # Dead rows still hold the members that were dropped, the latest first.
@@ -202,7 +202,7 @@ class DE(Algorithm, kw_only=True):
             size=jnp.maximum(population.size, self.size.now(population.first_size, context))
         )
 
-    def _cut(self, memory: Any, rows: int) -> Any:
+    def cut_memory(self, memory: Any, rows: int) -> Any:
         if self.archive is None:
             return memory
         return memory.replace(archive=memory.archive.replace(x=memory.archive.x[: self.archive.rows(rows)]))

@@ -12,7 +12,7 @@ import pytest
 
 import jaxde
 from jaxde import Status
-from jaxde._driver import structure
+from jaxde._saving import structure
 
 
 def test_a_state_comes_back_whole(whole, tmp_path):

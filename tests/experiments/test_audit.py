@@ -9,9 +9,9 @@ from scipy import stats
 
 import jaxde
 from jaxde.experiments import AlgorithmEntry, load
-from jaxde.experiments._audit_checks import compare_budgets, compare_forms
-from jaxde.experiments._audit_problems import FORMS, FUNCTIONS, make_problem
 from jaxde.experiments.audit import audit
+from jaxde.experiments.audit._checks import compare_budgets, compare_forms
+from jaxde.experiments.audit._problems import FORMS, FUNCTIONS, make_problem
 from jaxde.experiments.cli.audit import print_audit
 from jaxde.parts import DE
 

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from jaxde.experiments._table_numbers import parse, value_of
-from jaxde.experiments._tables import read_table
+from jaxde.experiments.tables.numbers import parse, value_of
+from jaxde.experiments.tables.read import read_table
 
 PLAIN = "problem,JADE,Müller\nF1,0.0012,3.5\nF2,-2.5,1200\nF3,4,0\n"
 EXPECTED = {

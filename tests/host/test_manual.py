@@ -5,8 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from jaxde._driver import checkpoint, solve
-from jaxde._host import ask_tell
+from jaxde._api import ask_tell, checkpoint, solve
 
 ROOT = Path(__file__).parents[2]
 

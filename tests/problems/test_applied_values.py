@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 from jaxde import problems
 from jaxde.problems._catalogue import entries
-from jaxde.problems.cec import _stirred_tank
+from jaxde.problems.cec import stirred_tank as _stirred_tank
 
 REFERENCE = {
     f"{suite}/{name}": row

@@ -10,7 +10,7 @@ import pytest
 
 import jaxde
 from jaxde import problems
-from jaxde.problems.cec._data import load_frames
+from jaxde.problems.cec.data import load_frames
 
 YEARS = (2013, 2014, 2017, 2019, 2022)
 REFERENCE = {year: json.loads((Path(__file__).parent / f"data/cec{year}.json").read_text()) for year in YEARS}

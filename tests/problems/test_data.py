@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxde import problems
-from jaxde.problems.cec import _data
+from jaxde.problems.cec import data as _data
 
 SHIFTS = np.arange(300.0).reshape(3, 100) / 10
 MATRICES = np.arange(300.0).reshape(30, 10)

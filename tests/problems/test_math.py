@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from jaxde.problems import _math
-from jaxde.problems.cec import _basic
+from jaxde.problems.cec import basic as _basic
 
 DTYPES = [np.float32, np.float64]
 RNG = np.random.default_rng

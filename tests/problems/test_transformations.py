@@ -7,7 +7,7 @@ import pytest
 
 from jaxde import problems
 from jaxde.problems._catalogue import entries
-from jaxde.problems.cec._data import load_frames
+from jaxde.problems.cec.data import load_frames
 
 ENTRIES = {entry.name: entry for entry in entries()}
 QUICK = ("classical/ackley", "classical/schwefel_2_26", "cec2006/g21", "cec2013/f12", "cec2017/f21")

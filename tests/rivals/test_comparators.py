@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from jaxde import algorithms
-from jaxde.algorithms._rivals._cjade import chaotic_sequences
-from jaxde.algorithms._rivals._cobide import principal_axes
+from jaxde.algorithms._de.cjade import chaotic_sequences
+from jaxde.algorithms._de.cobide import principal_axes
 
 
 def bowl(x):

@@ -4,9 +4,9 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import stats
 
-from jaxde.algorithms._rivals._idebd import _among
-from jaxde.algorithms._rivals._rdex import _linear_ranks
-from jaxde.algorithms._rivals._stores import Exclusions, Reservoir, Trail
+from jaxde.algorithms._de.idebd import _among
+from jaxde.algorithms._de.rdex import _linear_ranks
+from jaxde.algorithms._de.stores import Exclusions, Reservoir, Trail
 
 SIGNIFICANT = 1e-4
 

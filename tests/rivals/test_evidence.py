@@ -14,8 +14,8 @@ ROOT = Path(__file__).parents[2]
 
 @pytest.fixture
 def evidence(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    return importlib.import_module("evidence")
+    monkeypatch.syspath_prepend(ROOT)
+    return importlib.import_module("benchmarks.evidence.compare")
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_the_test_of_medians_is_exact(evidence):
 
 def test_the_page_shows_the_stored_table(evidence):
     page = (ROOT / "docs" / "rivals.md").read_text("utf-8")
-    assert page == evidence.with_table(page), "Run `python benchmarks/evidence.py --stored --write`."
+    assert page == evidence.with_table(page), "Run `python -m benchmarks.evidence.compare --stored --write`."
 
 
 @pytest.mark.slow
@@ -86,5 +86,5 @@ def test_jde100_reaches_ten_digits_as_soon_as_its_authors(number, printed):
 
 @pytest.mark.slow
 def test_blocks_are_why_jde100_is_slower_than_its_authors_on_weierstrass(evidence):
-    in_place = importlib.import_module("in_place").in_place("jde100")
+    in_place = importlib.import_module("benchmarks.quality.in_place").in_place("jde100")
     assert p_of_ten_digits("jde100", 6, 35_360, 200) < 0.05 < p_of_ten_digits(in_place, 6, 35_360, 200)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from jaxde import algorithms
-from jaxde.algorithms._rivals._arrde import FIRST, REFINE, RESTART, SAMPLING
+from jaxde.algorithms._de.arrde import FIRST, REFINE, RESTART, SAMPLING
 
 
 def bowl(x):

@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 from jaxde import algorithms
-from jaxde.algorithms._swarms import brain_storm, gravity, jaya, manta_rays, spherical, stall_search
+from jaxde.algorithms._de import degos as stall_search
+from jaxde.algorithms._swarms import brain_storm, gravity, jaya, manta_rays, spherical
 from jaxde.algorithms._swarms.base import Leaders
 from jaxde.algorithms._swarms.particles import Flight
 from jaxde.parts import Fitness, Pool, Population

@@ -6,8 +6,8 @@ from jaxde._engine.algorithm import Algorithm
 from jaxde.algorithms._auto.episodes import Episodes
 from jaxde.algorithms._auto.evolution import BoxEvolution
 from jaxde.algorithms._auto.schedule import Schedule
+from jaxde.algorithms._de.rdex import OrderedBranch, Perturbation
 from jaxde.algorithms._registry import Description, register
-from jaxde.algorithms._rivals._rdex import OrderedBranch, Perturbation
 from jaxde.parts.size import Size
 
 

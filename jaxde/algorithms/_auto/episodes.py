@@ -16,7 +16,7 @@ from jaxde._engine.constraints import Epsilon
 from jaxde.algorithms._auto.evolution import BoxEvolution, ConstrainedEvolution
 from jaxde.algorithms._auto.schedule import Kind, Schedule
 from jaxde.algorithms._auto.sweep import Sweep
-from jaxde.algorithms._rivals._tools import when
+from jaxde.algorithms._de.tools import when
 from jaxde.parts.local_search import Descent, LocalSearch
 
 _MANY_MAGNITUDES = 1e3
@@ -144,7 +144,7 @@ class Episodes(Algorithm, kw_only=True):
     def ends_generation(self, memory: Any) -> Any:
         return memory.ends_generation
 
-    def _may_converge(self, memory: Any) -> Any:
+    def may_converge(self, memory: Any) -> Any:
         return (memory.kind == Kind.LONG) & ~memory.is_sampling
 
     def _de(self, population: Population) -> Any:

@@ -11,7 +11,7 @@ from jaxde._core.module import Module
 from jaxde._core.population import Context, Population, Proposal
 from jaxde._engine.constraints import Epsilon
 from jaxde.algorithms._auto.schedule import Schedule
-from jaxde.algorithms._rivals._success_rate import SuccessRateDE
+from jaxde.algorithms._de.success_rate import SuccessRateDE
 from jaxde.parts.crossover import exponential
 from jaxde.parts.repair import midpoint
 

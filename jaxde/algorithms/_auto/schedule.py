@@ -26,7 +26,7 @@ class Kind(enum.IntEnum):
 
 
 class Schedule(Module):
-    """The constants, as leaves, so that `benchmarks/auto_ablation.py` can switch each part off.
+    """The constants, as leaves, so that `benchmarks/quality/auto_ablation.py` can switch each part off.
 
     Attributes:
         opening_share: The opening takes this share of what is left, divided by D, and at most half.

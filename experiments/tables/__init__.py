@@ -1,0 +1,1 @@
+"""Reading result tables that were made elsewhere."""

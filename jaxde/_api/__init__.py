@@ -1,0 +1,1 @@
+"""The ways in: each checks its arguments once, and chooses how the search runs."""

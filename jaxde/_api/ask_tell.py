@@ -1,0 +1,191 @@
+"""A search that hands out points and takes their values back."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+import jax
+import numpy as np
+
+from jaxde._api.keywords import explains_options
+from jaxde._core.bounds import bounds_shaped_like
+from jaxde._core.problem import Problem
+from jaxde._core.state import State
+from jaxde._driver.compiler import in_transformation
+from jaxde._driver.result import Result
+from jaxde._engine.algorithm import Algorithm
+from jaxde._engine.model import Model, outline
+from jaxde._engine.plan import Plan, make_plan, read_key, streams
+from jaxde._host.outputs import Collector, as_points, read_constraints, read_values
+from jaxde._host.run import Floats, Run, host_result, in_float64
+from jaxde._saving.resume import adopt
+from jaxde.algorithms._registry import read_algorithm
+from jaxde.parts._polish import polished
+
+
+class AskTell:
+    """A search whose points you evaluate yourself: in a lab, on a cluster, or with another program.
+
+    It works in float64 and NumPy, whatever JAX's mode. `jaxde.save` and `jaxde.load` keep it between
+    processes, also while points are out. The arguments are those of `minimize`.
+
+    Examples:
+        >>> search = AskTell([-5, -5], [5, 5], algorithm="lshade", max_evals=2000)
+        >>> while not search.done:
+        ...     search.tell([((x - 1) ** 2).sum() for x in search.ask()])
+        >>> search.result.x.round(3)
+        array([1., 1.])
+    """
+
+    _collector: Collector | None
+
+    @explains_options
+    def __init__(
+        self,
+        lower: Any,
+        upper: Any,
+        *,
+        algorithm: Algorithm | str | None = None,
+        key: Any = None,
+        max_evals: int | None = None,
+        max_generations: int | None = None,
+        target: Any = None,
+        xtol: Any = None,
+        ftol: Any = None,
+        x0: Any = None,
+        history: Any = None,
+        integer: Any = None,
+        grid: Any = None,
+        eq_tol: Any = None,
+        polish: Any = None,
+    ) -> None:
+        if in_transformation(lower, upper, algorithm, key, x0):
+            raise ValueError(
+                "AskTell runs on the host, so it cannot be used under jit, vmap or grad. "
+                "Use algorithm.ask and algorithm.tell, which are pure."
+            )
+        rules = {
+            "max_evals": max_evals,
+            "max_generations": max_generations,
+            "target": target,
+            "xtol": xtol,
+            "ftol": ftol,
+        }
+        with jax.enable_x64(True):
+            if x0 is not None:
+                lower, upper = bounds_shaped_like(lower, upper, x0)
+            problem = in_float64(Problem(float, lower, upper, integer=integer, grid=grid, eq_tol=eq_tol))
+            self._prepare("auto" if algorithm is None else algorithm, polish, outline(problem))
+            plan = make_plan(self._algorithm, problem._exact_space, x0=x0, history=history, **rules)
+            self._begin((plan, np.asarray(streams(read_key(key)))))
+
+    @property
+    def done(self) -> bool:
+        """Whether a stopping rule has ended the search."""
+        return self._orphans is None and self._run.done
+
+    @property
+    def result(self) -> Result:
+        """The best so far, from the first `tell` on. Its status is `RUNNING` until the search is done."""
+        if not self._run.started:
+            raise ValueError("There is no result yet. Call ask, and tell the values of its points, first.")
+        return host_result(self._run.state)
+
+    def ask(self) -> Any:
+        """The points to evaluate next. Until they are told, asking again gives the same ones.
+
+        Returns:
+            A NumPy array with a row per point, or a list of points if the variables are a pytree. There
+            is always at least one point, and their number may change from round to round.
+        """
+        if self.done:
+            raise ValueError("The search is done, so there is nothing to ask. Read search.result.")
+        points = as_points(self._model.space.layout, self._pending().copy())
+        self._asked = True
+        return points
+
+    def tell(self, values: Any, ineq: Any = None, eq: Any = None) -> None:
+        """Give the outputs at the points of the last `ask`, in their order. An error changes nothing.
+
+        Args:
+            values: The objective at each point. NaN or None marks a failed point, which ranks last.
+            ineq: For each point, a number or an array that must be at most 0, or None if it failed.
+            eq: The same for constraints that must be 0. Give each of the two in every round, or in none.
+        """
+        if not self._asked:
+            advice = "The search is done." if self.done else "Call ask first, and tell once for each ask."
+            raise ValueError(f"tell is out of turn: no points are waiting for values. {advice}")
+        count = len(self._pending())
+        values = read_values("values", list(values) if isinstance(values, Iterator) else values, count)
+        collector = self._collector or Collector(ineq is not None, eq is not None)
+        constraints = (
+            _read_rows(name, rows, count, width)
+            for name, rows, width in zip(("ineq", "eq"), (ineq, eq), collector.widths, strict=True)
+        )
+        told = collector.collect(values, *constraints)
+        self._collector = collector
+        if self._orphans is None:
+            self._run.tell(told)
+        else:
+            with jax.enable_x64(True):
+                self._begin(
+                    adopt(self._algorithm, self._model, self._run.state, self._orphans, told.outputs())
+                )
+        self._asked = False
+        self._skip_empty_rounds()
+
+    def __repr__(self) -> str:
+        told = int(np.asarray(self._run.state.num_evals)) if self._run.started else 0
+        turn = (
+            "done" if self.done else f"waiting for {len(self._pending())} values" if self._asked else "ready"
+        )
+        return (
+            f"AskTell({self._algorithm.name!r}, dim={self._model.space.layout.size}, {told:,} told, {turn})"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # JAX arrays would come out of a pickle or a deep copy in 32 bits, so the saved layout stands in.
+        from jaxde._api.saved_search import restore_search, search_record
+
+        return restore_search, (search_record(self), self._model.space.layout, self._chosen, self._polish)
+
+    @classmethod
+    def _blank(cls, algorithm: Algorithm | str, polish: Any, model: Model) -> Self:
+        """A search that `_begin` has yet to start."""
+        search = cls.__new__(cls)
+        search._prepare(algorithm, polish, model)
+        return search
+
+    def _prepare(self, algorithm: Algorithm | str, polish: Any, model: Model) -> None:
+        self._chosen, self._polish, self._model = algorithm, polish, model
+        self._algorithm = polished(read_algorithm(algorithm), polish)
+        self._collector = None
+        self._asked = False
+
+    def _begin(self, start: State | tuple[Plan, Any]) -> None:
+        self._run = Run(self._algorithm, self._model, start)
+        # Points that were out when another release saved the search, and that this one would not ask for.
+        self._orphans: Floats | None = None
+
+    def _pending(self) -> Floats:
+        return self._run.ask().points if self._orphans is None else self._orphans
+
+    def _skip_empty_rounds(self) -> None:
+        while self._collector is not None and not self.done and not len(self._pending()):
+            self._run.tell(self._collector.collect([], [], []))
+
+
+def _read_rows(name: str, rows: Any, count: int, width: int | None) -> list[Floats | None]:
+    if rows is None:
+        if width != 0:
+            raise ValueError(f"{name} was told in the first round, so it must be told in every round.")
+        return []
+    rows = np.asarray(rows) if hasattr(rows, "__array__") else list(rows) if np.iterable(rows) else [rows]
+    rows = np.atleast_1d(rows) if isinstance(rows, np.ndarray) else rows
+    if len(rows) != count:
+        raise ValueError(f"{name} must have one row for each of the {count} points, got {len(rows)}.")
+    read = [None if row is None else read_constraints(name, row) for row in rows]
+    if width == 0 and any(row is not None and row.size for row in read):
+        raise ValueError(
+            f"{name} was not told in the first round, so it cannot be added. Start a new search."
+        )
+    return read

@@ -1,0 +1,1 @@
+"""Checkpoints, the names that they store, and going on from a state."""

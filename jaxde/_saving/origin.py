@@ -1,0 +1,111 @@
+"""What tells one search from another, so that a checkpoint resumes only the search that it came from."""
+
+import hashlib
+import json
+import os
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxde._core.problem import Problem
+from jaxde._core.random import unwrap_key
+from jaxde._engine.algorithm import Algorithm
+from jaxde._engine.model import Model
+from jaxde._saving import structure
+
+Origin = dict[str, Any]
+
+_DIFFERENCES = {
+    "bounds": "other bounds, integers or grids",
+    "starts": "another key, x0 or starting state",
+    "settings": "other settings of the algorithm or the polish",
+    "args": "other args",
+    "outputs": "another objective or other constraints",
+}
+
+
+def origin_of(algorithm: Algorithm, problem: Problem, start: Any, source: Model | tuple[Any, ...]) -> Origin:
+    """The marks of a search. `source` is the traced problem, or a host objective's args."""
+    space = problem._exact_space
+    spacing = 0 * space.lower if space.spacing is None else space.spacing
+    origin: Origin = {
+        "bounds": _digest([space.lower, space.upper, spacing]),
+        "starts": [_digest(jax.tree.leaves(start))],
+        "settings": _digest([json.dumps(structure.encode(algorithm))]),
+    }
+    if isinstance(source, Model):
+        return origin | {"outputs": [str(output) for output in np.asarray(_sample_outputs(source)).tolist()]}
+    # A host objective may not be called to see what it is. Names, text and containers are only hints,
+    # since a function may be wrapped, and an argument may be a scratch folder or a log.
+    names = [getattr(f, "__name__", type(f).__name__) for f in (problem.fun, problem.ineq, problem.eq)]
+    return origin | {
+        "args": _digest(list(filter(_is_data, source))),
+        "hints": _digest(names + _hints(source)),
+    }
+
+
+def difference(saved: Origin, wanted: Origin) -> str | None:
+    """In words, what shows that these are two searches."""
+    for name, words in _DIFFERENCES.items():
+        if name in saved and name in wanted and not _agree(name, saved[name], wanted[name]):
+            return words
+    return None
+
+
+def is_doubtful(saved: Origin, wanted: Origin) -> bool:
+    """Whether host functions or their arguments look different, which they may without being so."""
+    return "hints" in saved and "hints" in wanted and saved["hints"] != wanted["hints"]
+
+
+def _agree(name: str, saved: Any, wanted: Any) -> bool:
+    if name == "starts":
+        return wanted[0] in saved
+    if name == "outputs":
+        # Another machine rounds differently.
+        return len(saved) == len(wanted) and np.allclose(
+            np.array(saved, float), np.array(wanted, float), rtol=1e-5, atol=0, equal_nan=True
+        )
+    return bool(saved == wanted)
+
+
+@jax.jit
+def _sample_outputs(model: Model) -> jax.Array:
+    """The outputs at a few fixed points of the box, which stand for the functions and all their data."""
+    lower, upper = model.space.box()
+    shares = (np.arange(1, 3 * len(lower) + 1).reshape(3, -1) * 0.6180339887498949 % 1).astype(lower.dtype)
+    points = model.space.decode(jnp.clip(lower + shares * (upper - lower), lower, upper))
+    key = jax.random.key(0, impl="threefry2x32") if model.noisy else None
+    outputs = jax.vmap(model.at_point, (0, None))(points, key)
+    return jnp.concatenate([output.ravel() for output in outputs])
+
+
+def _is_data(value: Any) -> bool:
+    return isinstance(value, int | float | jax.Array | np.ndarray | np.generic) and (
+        getattr(value, "dtype", None) != np.dtype(object)
+    )
+
+
+def _hints(value: Any, depth: int = 4) -> list[Any]:
+    """The numbers and text inside plain containers and tables."""
+    if isinstance(value, dict | list | tuple):
+        items = value.values() if isinstance(value, dict) else value
+        return [hint for item in items for hint in _hints(item, depth - 1)] if depth else []
+    if isinstance(value, str | os.PathLike):
+        return [str(value)]
+    if callable(getattr(type(value), "to_numpy", None)):
+        value = value.to_numpy()
+    return [value] if _is_data(value) else []
+
+
+def _digest(values: list[Any]) -> str:
+    digest = hashlib.sha256()
+    for value in values:
+        value = unwrap_key(value)
+        if isinstance(value, str | int):
+            digest.update(ascii(value).encode())
+            continue
+        array = np.asarray(value)
+        digest.update((array.astype("<f8") + 0.0 if array.dtype.kind in "biuf" else array).tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,209 @@
+"""Going on from a state: under new stopping rules, or from its population if its memory no longer fits."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxde._core.checks import is_traced
+from jaxde._core.fitness import choose, take
+from jaxde._core.module import Module, static
+from jaxde._core.notices import warn
+from jaxde._core.population import Population
+from jaxde._core.problem import Problem
+from jaxde._core.state import History, Limits, State, counter_dtype
+from jaxde._engine import records
+from jaxde._engine.algorithm import Algorithm
+from jaxde._engine.constraints import Epsilon, Penalty, plain_fitness
+from jaxde._engine.first_round import begin, blank_history, check_stop
+from jaxde._engine.model import Model, Outputs
+from jaxde._engine.newton import Lanes
+from jaxde._engine.plan import read_history, read_limits
+from jaxde._engine.rounds import Relaxation
+from jaxde.parts._polish import with_matching_polish
+
+
+class Unopened(Module):
+    """In the place of a loaded state's memory: its inner leaves, until an algorithm shows their structure.
+
+    Attributes:
+        leaves: The leaves of `inner_parts`.
+        paths: Where each of them was.
+        revision: The revision of the algorithm that wrote them.
+        current: Whether that is still its revision.
+        relaxed: Whether the run was under the ε method.
+    """
+
+    leaves: tuple[Any, ...]
+    paths: tuple[str, ...] = static()
+    revision: int | None = static()
+    current: bool = static()
+    relaxed: bool = static()
+
+
+class _Fitted(Module):
+    state: State
+    restarted: bool = static()
+
+
+def inner_parts(state: State) -> dict[str, Any]:
+    """What only the algorithm and the engine understand."""
+    return {"constraints": state.constraints, "memory": state.memory, "traits": state.population.traits}
+
+
+def with_inner_parts(state: State, parts: dict[str, Any]) -> State:
+    """The reverse of `inner_parts`."""
+    population = state.population.replace(traits=parts["traits"])
+    return state.replace(constraints=parts["constraints"], memory=parts["memory"], population=population)
+
+
+def inner_leaves(state: State) -> dict[str, Any]:
+    """The leaves of `inner_parts`, by path."""
+    if isinstance(state.memory, Unopened):
+        return dict(zip(state.memory.paths, state.memory.leaves, strict=True))
+    return {jax.tree_util.keystr(path): leaf for path, leaf in jax.tree.leaves_with_path(inner_parts(state))}
+
+
+def relaxes(state: State) -> bool:
+    """Whether the run is under the ε method."""
+    return state.memory.relaxed if isinstance(state.memory, Unopened) else state.constraints is not None
+
+
+def lies_outside(state: State, problem: Problem) -> bool:
+    """Whether a run's best point is known to be outside the problem's box."""
+    space = problem._space
+    if is_traced((state.best.x, space)):
+        return False
+    best = np.asarray(state.best.x)
+    return bool(np.any((best < np.asarray(space.lower)) | (best > np.asarray(space.upper))))
+
+
+def resume(
+    algorithm: Algorithm, state: State, model: Model, *, history: Any = None, **rules: Any
+) -> tuple[State, Limits]:
+    """The state under the given rules, and those. Its budget and history stay unless given anew."""
+    limits = read_limits(model.space, **rules)
+    if rules.get("max_evals") is None and rules.get("max_generations") is None:
+        first_run = (0,) * state.num_evals.ndim
+        own = jax.tree.map(
+            lambda leaf: (leaf if is_traced(leaf) else np.asarray(leaf))[first_run].astype(counter_dtype()),
+            (state.limits.max_evals, state.limits.max_generations),
+        )
+        limits = limits.replace(max_evals=own[0], max_generations=own[1])
+    elif (
+        limits.max_evals is not None
+        and not is_traced(state)
+        and limits.max_evals < (spent := np.max(np.asarray(state.num_evals)))
+    ):
+        raise ValueError(
+            f"max_evals is {limits.max_evals:,}, but the state has spent {spent:,}. "
+            "On resuming, max_evals is the new total: add the further evaluations to those spent."
+        )
+    counts = read_history(history, limits, state.population.first_size)
+    return _fitted(algorithm, model, state, limits, counts), limits
+
+
+def reopen(algorithm: Algorithm, model: Model, state: State) -> State:
+    """A loaded state as this algorithm can go on with it, under its own stopping rules."""
+    return _fitted(algorithm, model, state, None, None)
+
+
+@jax.jit
+def adopt(algorithm: Algorithm, model: Model, state: State, flat: jax.Array, outputs: Outputs) -> State:
+    """Count points that were not asked for, and begin again from the best of them and the members."""
+    points, active = model.space.restrict(flat), jnp.ones(len(flat), bool)
+    state = records.record(
+        state, points, plain_fitness(outputs, model.eq_tol), active, len(flat), model.space
+    )
+    x, fitness = jax.tree.map(
+        lambda *parts: jnp.concatenate(parts),
+        (state.population.x, state.population.fitness),
+        (points, algorithm.constraint_handling.fitness(outputs, model.eq_tol)),
+    )
+    return _restart(
+        algorithm, model, state.replace(population=state.population.replace(x=x, fitness=fitness))
+    )
+
+
+def _fitted(algorithm: Algorithm, model: Model, state: State, limits: Limits | None, counts: Any) -> State:
+    penalised = state.best.fitness.violation is not None and state.population.fitness.violation is None
+    if state.best.fitness.violation is not None and penalised != isinstance(
+        algorithm.constraint_handling, Penalty
+    ):
+        raise ValueError(
+            f"The run started {'with' if penalised else 'without'} a penalty as its constraint_handling, and "
+            "must go on so. To change that, start a new one from x0=state.best_x."
+        )
+    if not isinstance(state.memory, Unopened):
+        state = with_matching_polish(algorithm, state)
+    fitted = _fit(algorithm, model, state, limits, counts)
+    if fitted.restarted:
+        warn(
+            f"The state was made by another revision of {state.algorithm}, or with other settings. The run "
+            "goes on from its population, best point and counts, and learns its parameters again.",
+        )
+    return fitted.state  # type: ignore[no-any-return]
+
+
+@jax.jit
+def _fit(algorithm: Algorithm, model: Model, state: State, limits: Limits | None, counts: Any) -> _Fitted:
+    def fit_run(state: State) -> _Fitted:
+        state = _with_wide_counters(state)
+        if limits is not None:
+            milestone = state.milestone_evals
+            milestone = jnp.zeros_like(state.num_evals) if milestone is None else milestone
+            state = state.replace(
+                limits=limits,
+                history=state.history if counts is None else _rebased(state, counts),
+                milestone_evals=None if limits.milestone is None else milestone,
+            )
+        fresh = _restart(algorithm, model, state)
+        stale = isinstance(state.memory, Unopened) and not state.memory.current
+        if stale or _signature(state) != _signature(fresh):
+            return _Fitted(fresh, restarted=True)
+        parts = jax.tree.unflatten(jax.tree.structure(inner_parts(fresh)), inner_leaves(state).values())
+        state = with_inner_parts(state, parts)
+        return _Fitted(
+            state if limits is None else check_stop(algorithm, state, model.space), restarted=False
+        )
+
+    return jax.vmap(fit_run)(state) if state.num_evals.ndim else fit_run(state)
+
+
+def _signature(state: State) -> Any:
+    leaves = [(path, leaf.shape, leaf.dtype) for path, leaf in inner_leaves(state).items()]
+    return leaves, state.population.rows, state.population.size is None
+
+
+def _with_wide_counters(state: State) -> State:
+    """A state that was made in 32-bit mode may go on in 64-bit mode."""
+    evals, generations, milestone = jax.tree.map(
+        lambda count: count.astype(counter_dtype()),
+        (state.num_evals, state.num_generations, state.milestone_evals),
+    )
+    return state.replace(num_evals=evals, num_generations=generations, milestone_evals=milestone)
+
+
+def _restart(algorithm: Algorithm, model: Model, state: State) -> State:
+    """Let the algorithm begin on the population, the members that it has dropped included."""
+    old, handling = state.population, algorithm.constraint_handling
+    population = Population(old.x, old.fitness, old.first_size)
+    if old.rows < old.first_size:
+        population = population.take(jnp.arange(old.first_size) % old.rows)
+    relaxation = None
+    if relaxes(state) and isinstance(handling, Epsilon):
+        assert old.fitness.violation is not None
+        lanes = Lanes.idle(population.x[: old.first_size]) if handling.repair_steps else None
+        relaxation = Relaxation(handling.first_level(old.fitness.violation), lanes)
+    return begin(algorithm, model, state.replace(population=population, memory=None, constraints=relaxation))
+
+
+def _rebased(state: State, counts: jax.Array) -> History:
+    """A history at new counts. Those already passed are known only if they were recorded, and else NaN."""
+    entries, old = blank_history(counts, state.best.fitness).fitness, state.history
+    if old is not None:
+        position = jnp.minimum(jnp.searchsorted(old.evals, counts), len(old.evals) - 1)
+        entries = choose(old.evals[position] == counts, take(old.fitness, position), entries)
+    entries = choose(counts == state.num_evals, state.best.fitness, entries)
+    return History(counts, entries, jnp.sum(counts <= state.num_evals, dtype=np.int32))

@@ -1,0 +1,1 @@
+"""Classic DE, its adaptive heirs, and the competition winners."""
