@@ -42,10 +42,19 @@ class Results:
             of the first success, NaN if there was none).
         traces: A `Trace` for each `(algorithm, problem, dim)`; its rows are in the order of `run`.
         title: The study's name.
-        info: The content of `study.json`: versions, device, settings and failures.
+        info: The content of `study.json`: versions, device, settings and failures. `info["control"]` is the
+            label of the algorithm that the report is written round, or None. `info["sweeps"]` gives
+            `{"base": the entry's label, "options": {name: value}}` for each label that a sweep made.
+            Results that no study wrote may lack either.
+        records: For each `(algorithm, problem, dim)`, what `record=` asked for, by name. Each array is
+            shaped like the `best` of that `Trace`, and `"strategy_shares"` has a last axis of strategies.
+            A name is missing where the algorithm has no such quantity.
     """
 
     runs: pd.DataFrame
     traces: Mapping[tuple[str, str, int], Trace] = field(default_factory=dict, repr=False)
     title: str = "Results"
     info: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    records: Mapping[tuple[str, str, int], Mapping[str, NDArray[np.float64]]] = field(
+        default_factory=dict, repr=False
+    )
