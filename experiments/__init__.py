@@ -3,5 +3,6 @@
 from jaxde.experiments.results import Results, Trace
 from jaxde.experiments.study.definition import AlgorithmEntry, ProblemEntry, Study
 from jaxde.experiments.study.loading import load, load_points
+from jaxde.experiments.tables.read import read_table
 
-__all__ = ["AlgorithmEntry", "ProblemEntry", "Results", "Study", "Trace", "load", "load_points"]
+__all__ = ["AlgorithmEntry", "ProblemEntry", "Results", "Study", "Trace", "load", "load_points", "read_table"]

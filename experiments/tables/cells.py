@@ -11,9 +11,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import openpyxl
-from openpyxl.utils import get_column_letter
-
 from jaxde._core.checks import suggest
 from jaxde.experiments.tables.numbers import Exact, parse
 
@@ -24,6 +21,10 @@ _BYTE_ORDER_MARKS = [
     ((codecs.BOM_UTF8,), "utf-8"),
 ]
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
+
+
+def _letters(column: int) -> str:
+    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Row:
         return self.cells[column] if column < len(self.cells) else ""
 
     def address(self, column: int) -> str:
-        return f"{get_column_letter(column + 1)}{self.number}"
+        return f"{_letters(column)}{self.number}"
 
     def describe(self, column: int) -> str:
         """Such as `cell B7 ('1,234')`, for a message."""
@@ -138,6 +139,8 @@ def _split(text: str) -> Grid:
 
 
 def _open_workbook(data: bytes, *, values: bool) -> Any:
+    import openpyxl
+
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About styles and extensions, which do not matter here.

@@ -1,10 +1,10 @@
 """Reads a table of results from anywhere into a row per run."""
 
+import os
 import unicodedata
 from dataclasses import replace
 from pathlib import Path
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from jaxde._core.checks import check_choice
 from jaxde.experiments.tables.cells import read_grid
@@ -12,9 +12,12 @@ from jaxde.experiments.tables.long import long_header, read_long
 from jaxde.experiments.tables.reader import Entry, Reader
 from jaxde.experiments.tables.wide import read_wide
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 def read_table(
-    path: Path,
+    path: str | os.PathLike[str],
     *,
     sheet: str | None = None,
     encoding: str | None = None,
@@ -23,15 +26,20 @@ def read_table(
     rows: str | None = None,
     statistic: str = "mean",
     maximize: bool = False,
-) -> tuple[pd.DataFrame, list[str]]:
+) -> "tuple[pd.DataFrame, list[str]]":
     """The runs in a wide or long table, and notes on what was assumed or left out.
 
-    The arguments are the options of `jaxde compare`.
+    The arguments are the options of `jaxde compare`. The table has `algorithm`, `problem`, `dim` and
+    `best` or `error`. A row that is a printed mean may have its deviation in `std` and its number of runs in
+    `runs`.
     """
+    import pandas as pd
+
     if decimal not in (None, ".", ","):
         raise ValueError(f"--decimal must be '.' or ',', got {decimal!r}.")
     rows = rows and check_choice("--rows", rows, ("problems", "algorithms"))
     statistic = check_choice("--statistic", statistic, ("mean", "median"))
+    path = Path(path)
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
     encoding_notes: list[str] = []
