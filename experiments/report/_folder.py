@@ -9,7 +9,7 @@ from pathlib import Path
 
 _LISTING = ".report-files.json"
 _FORMAT_VERSION = 1
-_OWN_PATH = re.compile(r"(tables|figures|ioh|reports)(/\w[\w.-]*)+", re.ASCII)
+_OWN_PATH = re.compile(r"(tables|figures|latex|ioh|reports)(/\w[\w.-]*)+", re.ASCII)
 
 
 def _replace(path: Path, content: bytes) -> None:
@@ -19,6 +19,8 @@ def _replace(path: Path, content: bytes) -> None:
     try:
         partial.write_bytes(content)
         partial.replace(path)
+    except OSError as error:
+        raise type(error)(error.errno, error.strerror, str(path)) from error
     finally:
         partial.unlink(missing_ok=True)
 

@@ -17,9 +17,10 @@ from jaxde.experiments.report._canvas import LINE_HEIGHT, WIDTH, Picture
 from jaxde.experiments.report._panel import Panel
 from jaxde.experiments.report._scale import Scale
 from jaxde.experiments.results import Results
+from jaxde.experiments.stats._blocks import Block
 from jaxde.experiments.stats._comparison import Comparison
 from jaxde.experiments.stats._progress import Course, courses
-from jaxde.experiments.stats._samples import Block, Floats
+from jaxde.experiments.stats._ties import Floats
 
 _PANELS = 12
 _MOST_BANDS = 4

@@ -7,8 +7,8 @@ import numpy as np
 from jaxde.experiments.report._table import Cell, Table
 from jaxde.experiments.report._text import MISSING, number
 from jaxde.experiments.stats import summarize
+from jaxde.experiments.stats._blocks import Block
 from jaxde.experiments.stats._comparison import Comparison, count_marks
-from jaxde.experiments.stats._samples import Block
 
 _MARKS = {"+": "+", "=": "=", "-": "−", "": ""}
 _OUTCOMES = {"+": "better", "=": "same", "-": "worse", "": "no test"}
@@ -25,7 +25,7 @@ def _result(comparison: Comparison, block: Block, name: str, is_best: bool) -> C
         return Cell.of(math.nan)
     value = comparison.sign * getattr(sample, comparison.statistic)
     shown = "infeasible" if math.isnan(value) else number(value, _format(block))
-    std = comparison.std(block, name) if comparison.statistic == "mean" else math.nan
+    std = sample.std if comparison.statistic == "mean" else math.nan
     duel = comparison.duels.get(name, {}).get(block.label)
     return Cell(
         shown + ("" if sample.is_clean or not math.isfinite(value) else "†"),

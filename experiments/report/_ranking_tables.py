@@ -8,9 +8,9 @@ import pandas as pd
 from jaxde.experiments.report._table import Cell, Table
 from jaxde.experiments.report._text import counted, p_phrase
 from jaxde.experiments.stats import cec2017_score, cec2019_score, cec2022_score, friedman, holm
+from jaxde.experiments.stats._blocks import column
 from jaxde.experiments.stats._comparison import Comparison, count_marks
 from jaxde.experiments.stats._friedman import critical_difference
-from jaxde.experiments.stats._samples import column
 
 
 def ranking(comparison: Comparison) -> Table | None:

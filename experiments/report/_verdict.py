@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxde.experiments.report._text import counted, listed, number, p_phrase
+from jaxde.experiments.stats._blocks import column
 from jaxde.experiments.stats._comparison import Comparison, count_marks
 from jaxde.experiments.stats._friedman import holm
-from jaxde.experiments.stats._samples import column
 
 _FEW_PROBLEMS = 6  # With fewer, a sign test cannot reach 5%.
 _UNEQUAL_EFFORT = 1.05

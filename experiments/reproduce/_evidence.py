@@ -12,7 +12,9 @@ import pandas as pd
 from jaxde.experiments import published
 from jaxde.experiments.reproduce._protocol import Experiment, Paper
 from jaxde.experiments.results import Results
-from jaxde.experiments.stats._samples import Block, Sample, split
+from jaxde.experiments.stats._blocks import Block, split
+from jaxde.experiments.stats._samples import Sample, exact_mean
+from jaxde.experiments.stats._ties import gap
 
 _PRINTED_AS = {"reactor_network_reduced": "reactor_network"}
 
@@ -138,9 +140,12 @@ class Sheet:
         def mean(problem: str, algorithm: str) -> float:
             if algorithm in self.outcome.lacking:
                 return self.printed(problem, algorithm, "mean").value
-            sample = self.outcome.sample(problem, algorithm)
+            if not (sample := self.outcome.sample(problem, algorithm)):
+                return math.nan
+            # Three digits of an error such as 1.1e-13 would be digits of the optimum's rounding.
+            error = exact_mean(gap(sample.values, 0.0, sample.optimum)) if sample.is_clean else sample.mean
             digits = max(3, *(self.printed(problem, name, "mean").digits for name in self.algorithms))
-            return float(f"{self.as_printed(problem, sample.mean):.{digits}g}") if sample else math.nan
+            return float(f"{self.as_printed(problem, error):.{digits}g}")
 
         rows = [[mean(problem, algorithm) for algorithm in self.algorithms] for problem in self.problems]
         return pd.DataFrame(rows, self.problems, self.algorithms, dtype=float).dropna()

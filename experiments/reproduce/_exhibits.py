@@ -13,6 +13,7 @@ from jaxde.experiments.report._text import number, p_phrase
 from jaxde.experiments.reproduce import _verdicts as verdicts
 from jaxde.experiments.reproduce._evidence import Printed, Sheet
 from jaxde.experiments.stats._samples import Sample
+from jaxde.experiments.stats._ties import noise
 
 NOTHING = Cell.of(math.nan)
 
@@ -78,7 +79,8 @@ def values(sheet: Sheet, statistic: str) -> list[Check]:
     """The mean, median, best or worst result on each problem."""
 
     def judge(problem: str, algorithm: str, printed: Printed, sample: Sample) -> tuple[Cell, str]:
-        theirs, rounding = sheet.as_error(problem, printed.value), printed.rounding
+        theirs = sheet.as_error(problem, printed.value)
+        rounding = max(printed.rounding, float(noise(sample.optimum)))
         spread = ""
         if statistic == "mean":
             ours, is_feasible, spread = sample.mean, sample.is_clean, number(sample.std, ".1e")
@@ -89,7 +91,8 @@ def values(sheet: Sheet, statistic: str) -> list[Check]:
             is_apart = verdicts.median_is_apart(sample, theirs, rounding)
         else:
             # No test fits one extreme run, and ours depends on how many there are.
-            violation, ours = sample.run_keys[0 if statistic == "best" else -1]
+            place = 0 if statistic == "best" else -1
+            violation, ours = sample.violations[place], float(sample.values[place])
             is_feasible, is_apart = not violation, len(sample) == sheet.outcome.experiment.runs
         if not is_feasible:
             return Cell("infeasible", math.nan), verdicts.AGREES if _is_infeasible(

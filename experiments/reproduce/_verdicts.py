@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from scipy import stats
 
 from jaxde.experiments.stats._pairs import t_test_of_moments
@@ -56,7 +57,7 @@ def mean_is_apart(sample: Sample, mean: float, std: float, runs: int, rounding: 
 def median_is_apart(sample: Sample, median: float, rounding: float) -> bool:
     """Whether it is outside the sign test's interval for our median, which is at most our runs' range."""
     outside = max(int(stats.binom.ppf(_LEVEL / 2, len(sample), 0.5)) - 1, 0)
-    ordered = [math.inf if violation else value for violation, value in sample.run_keys]
+    ordered = np.where(sample.violations > 0, np.inf, sample.values)
     return not ordered[outside] - rounding <= median <= ordered[-1 - outside] + rounding
 
 

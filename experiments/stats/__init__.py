@@ -12,8 +12,9 @@ from jaxde.experiments.stats._pairs import (
     t_test,
 )
 from jaxde.experiments.stats._progress import runtime_distribution, stage_ranks
-from jaxde.experiments.stats._samples import ranks, summarize
 from jaxde.experiments.stats._scores import Score, cec2017_score, cec2019_score, cec2022_score
+from jaxde.experiments.stats._summary import ranks, summarize
+from jaxde.experiments.stats._u_score import u_score
 
 __all__ = [
     "Friedman",
@@ -36,4 +37,5 @@ __all__ = [
     "stage_ranks",
     "summarize",
     "t_test",
+    "u_score",
 ]

@@ -1,6 +1,5 @@
 """Every test of one set of results against one control, as the report and `jaxde compare` show them."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxde._core.checks import check_choice, suggest
+from jaxde.experiments.stats._blocks import Block, algorithm_names, column, split
 from jaxde.experiments.stats._friedman import Friedman, friedman
 from jaxde.experiments.stats._pairs import (
     RankSum,
@@ -16,19 +16,11 @@ from jaxde.experiments.stats._pairs import (
     TTest,
     rank_sum_of,
     sign_test,
-    signed_rank,
+    signed_rank_of,
     t_test_of,
-    t_test_of_moments,
 )
-from jaxde.experiments.stats._samples import (
-    STATISTICS,
-    Block,
-    algorithm_names,
-    check_alpha,
-    column,
-    rank_blocks,
-    split,
-)
+from jaxde.experiments.stats._samples import STATISTICS, check_alpha, gaps
+from jaxde.experiments.stats._summary import rank_blocks
 
 
 @dataclass(frozen=True)
@@ -39,17 +31,23 @@ class Duel:
     t_test: TTest
     mark: str
 
+    @property
+    def p_value(self) -> float:
+        """That of the test behind the mark."""
+        return self.t_test.p_value if self.rank_sum.reason else self.rank_sum.p_value
+
 
 class Comparison:
     """The statistics of a table of runs.
 
     Args:
-        runs: As for `ranks`. Where each row is a printed mean, `std` may hold its deviation.
+        runs: As for `ranks`. A row that is a printed mean may have its deviation in `std`, and the number
+            of runs behind it in `runs`.
         control: The algorithm that the others are tested against; by default the best ranked.
         statistic: What is ranked, `"mean"` or `"median"`.
         alpha: The significance level.
         maximize: Whether higher values are better. They are negated, and `sign` turns them back.
-        printed_runs: The number of runs behind each printed mean and deviation.
+        printed_runs: The number of runs behind each printed mean and deviation that has none in `runs`.
     """
 
     def __init__(
@@ -67,7 +65,8 @@ class Comparison:
         self.statistic = check_choice("statistic", statistic, STATISTICS)
         self.alpha = check_alpha(alpha)
         self.sign = -1.0 if maximize else 1.0
-        self.printed_runs = printed_runs
+        if printed_runs:
+            runs = runs.assign(runs=np.nan_to_num(column(runs, "runs"), nan=printed_runs))
         self.runs = (
             runs.assign(best=-column(runs, "best"), error=-column(runs, "error")) if maximize else runs
         )
@@ -76,10 +75,24 @@ class Comparison:
         self.ranks = rank_blocks(self.blocks, self.algorithms, self.statistic)
         self.friedman: Friedman = friedman(self.ranks)
         self.order: list[str] = list(self.friedman.mean_ranks.sort_values(kind="stable").index)
+        self.is_control_named = control is not None
         self.control = self.order[0] if control is None else self._find(control)
         self.rivals = [name for name in self.order if name != self.control]
-        self.has_runs = any(len(sample) > 1 for block in self.blocks for sample in block.samples.values())
-        self._printed_std = column(runs, "std")
+        samples = [sample for block in self.blocks for sample in block.samples.values()]
+        self.has_runs = any(len(sample) > 1 for sample in samples)
+        self._has_counted_means = any(sample.printed and sample.num_runs for sample in samples)
+        self.printed = [
+            name
+            for name in self.order
+            if any(block.samples[name].printed for block in self.blocks if name in block.samples)
+        ]
+
+    @property
+    def test_name(self) -> str:
+        """The test behind the marks."""
+        if not self.has_runs:
+            return "t-test"
+        return "rank-sum test" + ", or Welch's t-test against a printed mean" * self._has_counted_means
 
     def _find(self, control: str) -> str:
         matches = [name for name in self.algorithms if name.casefold() == control.casefold()]
@@ -87,21 +100,12 @@ class Comparison:
             raise ValueError(f"The control {control!r} is not in the results. {suggest(control, self.order)}")
         return control if control in self.algorithms else matches[0]
 
-    def std(self, block: Block, algorithm: str) -> float:
-        """The deviation of an algorithm's runs, or the one printed beside its mean."""
-        rows = block.rows[algorithm]
-        return float(self._printed_std[rows[0]]) if len(rows) == 1 else block.samples[algorithm].std
-
     def duel(self, block: Block, first: str, second: str) -> Duel:
-        """Tests two algorithms on one problem: by rank sum if there are runs, else by t-test."""
+        """Tests two algorithms on one problem: by rank sum, or by t-test if one is a printed mean."""
         a, b = block.samples[first], block.samples[second]
-        ranked = rank_sum_of(a, b, self.alpha)
-        if self.has_runs or not self.printed_runs:
-            return Duel(ranked, t_test_of(a, b), ranked.mark)
-        count = self.printed_runs
-        test = t_test_of_moments(
-            a.mean - b.mean, self.std(block, first), count, self.std(block, second), count
-        )
+        ranked, test = rank_sum_of(a, b, self.alpha), t_test_of(a, b)
+        if not (a.printed or b.printed):
+            return Duel(ranked, test, ranked.mark)
         mark = (
             "" if test.reason else "=" if test.p_value >= self.alpha else "+" if test.statistic < 0 else "-"
         )
@@ -109,7 +113,7 @@ class Comparison:
 
     def duels_between(self, first: str, second: str) -> dict[str, Duel]:
         """`duel` on each problem that the two share, by its label."""
-        if not (self.has_runs or self.printed_runs):
+        if not (self.has_runs or self._has_counted_means):
             return {}
         shared = [block for block in self.blocks if first in block.samples and second in block.samples]
         return {block.label: self.duel(block, first, second) for block in shared}
@@ -121,15 +125,17 @@ class Comparison:
 
     def across_problems(self, first: str, second: str) -> tuple[SignedRank, SignTest]:
         """Tests two algorithms over the problems they share. A gap in feasibility outranks any in value."""
-        differences = []
-        for block in self.blocks:
-            if first in block.samples and second in block.samples:
-                a, b = (block.samples[name].key(self.statistic) for name in (first, second))
-                by_value = a[:-1] == b[:-1]
-                gap = a[-1] - b[-1] if by_value else -math.inf if a < b else math.inf
-                differences.append(0.0 if a == b else gap)
-        zeros = np.zeros(len(differences))
-        return signed_rank(differences, zeros, alpha=self.alpha), sign_test(differences, zeros)
+        pairs = [
+            [block.samples[first], block.samples[second]]
+            for block in self.blocks
+            if first in block.samples and second in block.samples
+        ]
+        differences = np.array([gaps(pair, self.statistic)[0, 1] for pair in pairs])
+        sizes = np.array(
+            [max(abs(s.key(self.statistic)[-1]) + abs(s.optimum) for s in pair) for pair in pairs]
+        )
+        signs = sign_test(differences, np.zeros(len(pairs)))
+        return signed_rank_of(differences, sizes, "auto", self.alpha), signs
 
 
 def count_marks(duels: dict[str, Duel]) -> tuple[int, int, int]:

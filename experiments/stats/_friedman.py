@@ -11,7 +11,8 @@ from scipy import stats
 
 from jaxde._core.checks import check_choice, check_count, suggest
 from jaxde.experiments.stats._pairs import sign_test
-from jaxde.experiments.stats._samples import Floats, check_alpha
+from jaxde.experiments.stats._samples import check_alpha
+from jaxde.experiments.stats._ties import Floats, merge_ties
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,8 @@ def friedman(table: pd.DataFrame | ArrayLike) -> Friedman:
     table = pd.DataFrame(table).astype(float)
     is_complete = table.notna().all(axis=1).to_numpy()
     dropped = tuple(map(str, table.index[~is_complete]))
-    ranked = table[is_complete].rank(axis=1)
+    rows = [merge_ties(row) for row in table[is_complete].to_numpy()]
+    ranked = pd.DataFrame(rows, columns=table.columns, dtype=float).rank(axis=1)
     (n, k), mean_ranks = ranked.shape, ranked.mean()
     if k < 2 or n < 2:
         reason = (

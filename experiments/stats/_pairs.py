@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from jaxde._core.checks import check_choice
-from jaxde.experiments.stats._samples import Floats, Sample, check_alpha, rank_keys
+from jaxde.experiments.stats._samples import Sample, check_alpha, gaps, rank_runs
+from jaxde.experiments.stats._ties import Floats, gap, merge_ties
 
 _MOST_EXACT_PAIRS = 25
 _MOST_WALSH_PAIRS = 3000  # The interval's memory grows with the square of the pairs.
@@ -92,7 +93,9 @@ def rank_sum_of(a: Sample, b: Sample, alpha: float) -> RankSum:
     """`rank_sum`, for samples."""
     if not len(a) or not len(b):
         return RankSum(math.nan, math.nan, "", "an algorithm has no runs")
-    joint = rank_keys(a.run_keys + b.run_keys)
+    if a.printed or b.printed:
+        return RankSum(math.nan, math.nan, "", "a rank-sum test needs the runs behind a printed figure")
+    joint = rank_runs([a, b])
     first, second = joint[: len(a)], joint[len(a) :]
     effect = float(second.sum() - len(b) * (len(b) + 1) / 2) / (len(a) * len(b))
     if min(len(a), len(b)) < 2:
@@ -107,12 +110,16 @@ def t_test(a: ArrayLike, b: ArrayLike) -> TTest:
 
 
 def t_test_of(a: Sample, b: Sample) -> TTest:
-    """`t_test`, for samples."""
-    if min(len(a), len(b)) < 2:
+    """`t_test`, for samples. Only what lies beyond a printed mean's rounding counts as a difference."""
+    if any(sample.printed and not sample.num_runs for sample in (a, b)):
+        return TTest(math.nan, math.nan, "the number of runs behind a printed figure is not known")
+    if min(a.num_runs, b.num_runs) < 2:
         return TTest(math.nan, math.nan, "a test needs at least two runs of each")
     if not (a.is_clean and b.is_clean):
         return TTest(math.nan, math.nan, "a t-test cannot take infeasible or non-finite runs")
-    return t_test_of_moments(a.mean - b.mean, a.std, len(a), b.std, len(b))
+    difference = float(gaps([a, b], "mean")[0, 1])
+    certain = math.copysign(max(abs(difference) - a.rounding - b.rounding, 0.0), difference)
+    return t_test_of_moments(certain, a.std, a.num_runs, b.std, b.num_runs)
 
 
 def t_test_of_moments(difference: float, std_a: float, runs_a: int, std_b: float, runs_b: int) -> TTest:
@@ -131,21 +138,21 @@ def t_test_of_moments(difference: float, std_a: float, runs_a: int, std_b: float
     return TTest(float(test.statistic), float(test.pvalue))
 
 
-def _differences(a: ArrayLike, b: ArrayLike) -> Floats:
-    """`a − b` for the pairs in which neither is missing. Equal infinities tie."""
+def _differences(a: ArrayLike, b: ArrayLike) -> tuple[Floats, Floats]:
+    """`a − b` for the pairs in which neither is missing, and the larger magnitude in each."""
     first, second = np.asarray(a, dtype=float), np.asarray(b, dtype=float)
     if first.ndim != 1 or first.shape != second.shape:
         raise ValueError(
             f"a and b must hold one value per problem each, got shapes {first.shape} and {second.shape}."
         )
-    with np.errstate(invalid="ignore", over="ignore"):
-        difference = np.where(first == second, 0.0, first - second)
-    return difference[~np.isnan(difference)]
+    difference = gap(first, second)
+    is_whole = ~np.isnan(difference)
+    return difference[is_whole], np.maximum(np.abs(first), np.abs(second))[is_whole]
 
 
 def sign_test(a: ArrayLike, b: ArrayLike) -> SignTest:
     """Counts the problems that `a` wins and loses. Pairs with a NaN are left out."""
-    difference = _differences(a, b)
+    difference, _ = _differences(a, b)
     wins, losses = int((difference < 0).sum()), int((difference > 0).sum())
     if not len(difference):
         return SignTest(0, 0, 0, math.nan, "the two have no problem in common")
@@ -164,16 +171,20 @@ def signed_rank(a: ArrayLike, b: ArrayLike, *, method: str = "auto", alpha: floa
         alpha: The interval covers with probability at least `1 − alpha`.
     """
     method = check_choice("method", method, ("auto", "normal", "corrected"))
-    check_alpha(alpha)
-    difference = _differences(a, b)
+    return signed_rank_of(*_differences(a, b), method, check_alpha(alpha))
+
+
+def signed_rank_of(difference: Floats, magnitudes: Floats, method: str, alpha: float) -> SignedRank:
+    """`signed_rank`, for differences between numbers of the given magnitudes."""
     if not len(difference):
         nan = math.nan
         return SignedRank(0.0, 0.0, nan, nan, nan, (nan, nan), "the two have no problem in common")
-    difference = difference[difference != 0]
+    difference, magnitudes = difference[difference != 0], magnitudes[difference != 0]
     if not len(difference):
         return SignedRank(0.0, 0.0, 0.0, 1.0, 0.0, (math.nan, math.nan), "the two tie on every problem")
 
-    size = stats.rankdata(np.abs(difference))
+    # 0.3 − 0.2 and 0.2 − 0.1 are the same size, though not in floating point.
+    size = stats.rankdata(merge_ties(np.abs(difference), magnitudes))
     r_plus, r_minus = float(size[difference < 0].sum()), float(size[difference > 0].sum())
     exact = method == "auto" and len(size) <= _MOST_EXACT_PAIRS
     # Signed ranks give the same test as the differences, and are finite.

@@ -7,16 +7,11 @@ import pandas as pd
 
 from jaxde._core.checks import check_choice, check_count
 from jaxde.experiments.results import Results
+from jaxde.experiments.stats._blocks import Block, algorithm_names, split
 from jaxde.experiments.stats._friedman import friedman
-from jaxde.experiments.stats._samples import (
-    STATISTICS,
-    Block,
-    Floats,
-    Sample,
-    algorithm_names,
-    rank_samples,
-    split,
-)
+from jaxde.experiments.stats._samples import STATISTICS, Sample
+from jaxde.experiments.stats._summary import rank_samples
+from jaxde.experiments.stats._ties import Floats, noise
 
 _TARGETS = np.logspace(-8, 2, 51)
 
@@ -28,6 +23,7 @@ class Course:
     evals: Floats
     values: Floats
     violations: Floats
+    optimum: float = 0.0
 
     @property
     def feasible_values(self) -> Floats:
@@ -37,10 +33,12 @@ class Course:
     def at(self, evals: float) -> Sample | None:
         """The runs at the last record that is not after `evals`."""
         index = int(np.searchsorted(self.evals, evals, side="right")) - 1
-        return Sample.of(self.values[:, index], self.violations[:, index]) if index >= 0 else None
+        return (
+            Sample.of(self.values[:, index], self.violations[:, index], self.optimum) if index >= 0 else None
+        )
 
 
-def _zero_below(results: Results, block: Block) -> float | None:
+def zero_threshold(results: Results, block: Block) -> float | None:
     """The error that the study counts as 0 on this problem, if it has such a rule."""
     for entry in results.info.get("configurations", ()):
         if (entry["problem"], entry["dim"]) == (block.problem, block.dim):
@@ -51,7 +49,7 @@ def _zero_below(results: Results, block: Block) -> float | None:
 
 def courses(results: Results, block: Block) -> dict[str, Course]:
     """The course of each algorithm that has a trace on this problem."""
-    zero_below, found = _zero_below(results, block), {}
+    zero_below, found = zero_threshold(results, block), {}
     for name in block.samples:
         trace = results.traces.get((name, block.problem, block.dim or 0))
         if trace is None or not len(trace.evals):
@@ -61,15 +59,16 @@ def courses(results: Results, block: Block) -> dict[str, Course]:
         if trace.optimum is not None and block.is_error:
             target = -np.inf if zero_below is None else trace.optimum + zero_below
             values = np.where((violations == 0) & (values <= target), 0.0, values - trace.optimum)
-        found[name] = Course(np.asarray(trace.evals, dtype=float), values, violations)
+        found[name] = Course(np.asarray(trace.evals, dtype=float), values, violations, block.optimum)
     return found
 
 
-def _shared_courses(results: Results) -> list[tuple[Block, dict[str, Course]]]:
-    """The problems on which every algorithm has a trace."""
-    num_algorithms = len(algorithm_names(results.runs))
+def shared_courses(results: Results) -> tuple[list[str], list[tuple[Block, dict[str, Course]]]]:
+    """The algorithms that have traces, and the problems on which all of those have one."""
     every = [(block, courses(results, block)) for block in split(results.runs)]
-    return [(block, found) for block, found in every if len(found) == num_algorithms]
+    names = algorithm_names(results.runs)
+    traced = [name for name in names if any(name in found for _, found in every)] or names
+    return traced, [(block, found) for block, found in every if len(found) == len(traced)]
 
 
 def stage_ranks(results: Results, *, stages: int = 10, statistic: str = "mean") -> pd.DataFrame:
@@ -80,18 +79,24 @@ def stage_ranks(results: Results, *, stages: int = 10, statistic: str = "mean") 
 
     Returns:
         A row per stage, indexed by that share, and a column per algorithm. `attrs["p_values"]` lists
-        Friedman's p-value for each. A stage that comes before a trace's first record is left out.
+        Friedman's p-value for each. A stage in which a trace has no record is left out, and so is an
+        algorithm without traces.
     """
     statistic = check_choice("statistic", statistic, STATISTICS)
     stages = check_count("stages", stages)
-    algorithms, shared = algorithm_names(results.runs), _shared_courses(results)
+    algorithms, shared = shared_courses(results)
     tests = {}
     for stage in range(1, stages + 1):
         rows = []
         for block, found in shared:
             budget = max(course.evals[-1] for course in found.values())
-            now = {name: course.at(np.ceil(budget * stage / stages)) for name, course in found.items()}
-            samples = block.samples if stage == stages else {k: v for k, v in now.items() if v is not None}
+            start, end = (np.ceil(budget * k / stages) for k in (stage - 1, stage))
+            now = {
+                name: block.samples[name] if stage == stages else course.at(end)
+                for name, course in found.items()
+                if course.evals[-1] <= end or ((start < course.evals) & (course.evals <= end)).any()
+            }
+            samples = {name: sample for name, sample in now.items() if sample is not None}
             rows.append(rank_samples(samples, statistic))
         test = friedman(pd.DataFrame(rows, columns=algorithms))
         if rows and not test.dropped:
@@ -112,7 +117,7 @@ def runtime_distribution(results: Results) -> pd.DataFrame:
     Returns:
         A row per recorded number of evaluations per dimension, and a column per algorithm.
     """
-    algorithms, shared = algorithm_names(results.runs), _shared_courses(results)
+    algorithms, shared = shared_courses(results)
     times = [course.evals / (block.dim or 1) for block, found in shared for course in found.values()]
     grid = np.unique(np.concatenate(times)) if times else np.empty(0)
     reached = {name: np.zeros(len(grid)) for name in algorithms}
@@ -121,7 +126,8 @@ def runtime_distribution(results: Results) -> pd.DataFrame:
         if not np.isfinite(base):
             continue
         for name, course in found.items():
-            hits = len(_TARGETS) - np.searchsorted(_TARGETS, course.feasible_values - base)
+            errors = course.feasible_values - base - noise(base, block.optimum)
+            hits = len(_TARGETS) - np.searchsorted(_TARGETS, errors)
             shares = np.append(0.0, hits.mean(axis=0) / len(_TARGETS))
             records = np.searchsorted(course.evals / (block.dim or 1), grid, side="right")
             reached[name] += shares[records] / len(shared)

@@ -1,19 +1,15 @@
-"""The runs of each algorithm on each problem, and the one order in which runs are ranked."""
+"""The runs of one algorithm on one problem, and the one order in which runs are ranked."""
 
 import math
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from jaxde._core.checks import check_choice
+from jaxde.experiments.stats._ties import Floats, gap, merge_ties, rank_keys
 
-Floats = NDArray[np.float64]
 STATISTICS = ("mean", "median")
 
 
@@ -46,30 +42,42 @@ def deviation(values: Floats) -> float:
     return float(np.std(values / scale, ddof=1)) * scale
 
 
-def without_noise(value: float) -> float:
-    """Twelve digits. Runs in one minimum differ in their last bits, which a rank test finds significant."""
-    return float(f"{value:.11e}")
+@dataclass(frozen=True)
+class Printed:
+    """What is known of the runs behind a mean or median that a paper prints.
 
+    Attributes:
+        runs: How many there were; 0 if that is not known.
+        rounding: How far the true figure may lie from the printed one.
+    """
 
-def rank_keys(keys: Sequence[Any]) -> Floats:
-    """The ranks of anything sortable, such as tuples. Ties share their mean rank."""
-    counts = Counter(keys)
-    rank_of, ahead = {}, 0
-    for key in sorted(counts):
-        rank_of[key] = ahead + (counts[key] + 1) / 2
-        ahead += counts[key]
-    return np.array([rank_of[key] for key in keys])
+    std: float = math.nan
+    runs: int = 0
+    rounding: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Runs sorted from best to worst: feasible by value, infeasible by violation, then non-finite."""
+    """Runs sorted from best to worst: feasible by value, infeasible by violation, then non-finite.
+
+    Attributes:
+        optimum: What was subtracted to make the values, if they are errors.
+        printed: Set if the one value is a printed figure and not a run.
+    """
 
     values: Floats
     violations: Floats
+    optimum: float = 0.0
+    printed: Printed | None = None
 
     @classmethod
-    def of(cls, values: ArrayLike, violations: ArrayLike | None = None) -> "Sample":
+    def of(
+        cls,
+        values: ArrayLike,
+        violations: ArrayLike | None = None,
+        optimum: float = 0.0,
+        printed: Printed | None = None,
+    ) -> "Sample":
         value = np.asarray(values, dtype=float)
         violation = np.zeros_like(value) if violations is None else np.asarray(violations, dtype=float)
         if value.ndim != 1 or violation.shape != value.shape:
@@ -80,14 +88,18 @@ class Sample:
         value = np.where(failed, np.inf, value)
         violation = np.where(failed | np.isnan(violation), np.inf, np.maximum(violation, 0))
         order = np.lexsort((value, violation))
-        return cls(value[order], violation[order])
+        return cls(value[order], violation[order], optimum, printed)
 
     def __len__(self) -> int:
         return len(self.values)
 
     @property
-    def run_keys(self) -> list[tuple[float, float]]:
-        return list(zip(self.violations.tolist(), map(without_noise, self.values.tolist()), strict=True))
+    def num_runs(self) -> int:
+        return self.printed.runs if self.printed else len(self)
+
+    @property
+    def rounding(self) -> float:
+        return self.printed.rounding if self.printed else 0.0
 
     @cached_property
     def feasible(self) -> Floats:
@@ -104,6 +116,8 @@ class Sample:
 
     @cached_property
     def std(self) -> float:
+        if self.printed:
+            return self.printed.std
         return math.nan if np.isinf(self.values[-1]) else deviation(self.feasible)
 
     @cached_property
@@ -117,7 +131,7 @@ class Sample:
     def key(self, statistic: str) -> tuple[float, ...]:
         """What algorithms are sorted by. The last entry is a value; the rest are 0 if all is feasible."""
         if statistic == "median":
-            return exact_mean(self.violations[self._middle]), without_noise(self.median)
+            return exact_mean(self.violations[self._middle]), self.median
         finite = np.isfinite(self.values)
         if not finite.any():
             return 1.0, 1.0, math.inf, math.inf
@@ -125,136 +139,33 @@ class Sample:
             1 - int(finite.sum()) / len(self),
             1 - len(self.feasible) / len(self),
             exact_mean(self.violations[finite]),
-            without_noise(exact_mean(self.feasible if len(self.feasible) else self.values[finite])),
+            exact_mean(self.feasible if len(self.feasible) else self.values[finite]),
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Block:
-    """One problem in one dimension, with the runs of each algorithm that has any."""
-
-    problem: str
-    dim: int | None
-    label: str
-    is_error: bool
-    samples: dict[str, Sample]
-    rows: dict[str, NDArray[np.intp]]
+def rank_runs(samples: Sequence[Sample]) -> Floats:
+    """The ranks of the runs of several samples on one problem, in one pool."""
+    violations = merge_ties(np.concatenate([sample.violations for sample in samples]))
+    values = merge_ties(np.concatenate([sample.values for sample in samples]), samples[0].optimum)
+    return rank_keys(list(zip(violations.tolist(), values.tolist(), strict=True)))
 
 
-def column(runs: pd.DataFrame, name: str, default: float = math.nan) -> Floats:
-    """An optional column as floats."""
-    if name not in runs:
-        return np.full(len(runs), default)
-    return np.asarray(runs[name].to_numpy(dtype=float, na_value=np.nan))
+def gaps(samples: Sequence[Sample], statistic: str) -> Floats:
+    """By how much each sample, a row, is worse than each other, a column.
 
-
-def algorithm_names(runs: pd.DataFrame) -> list[str]:
-    """The algorithms, in the order in which they first appear."""
-    return [str(name) for name in runs["algorithm"].unique()]
-
-
-def split(runs: pd.DataFrame) -> list[Block]:
-    """Groups a table of runs by problem and dimension, in the order in which they first appear."""
-    if not isinstance(runs, pd.DataFrame):
-        raise TypeError(f"runs must be a data frame such as results.runs, got {type(runs).__name__}.")
-    if not ({"algorithm", "problem"} <= set(runs) and {"best", "error"} & set(runs)):
-        raise ValueError(
-            f"runs needs the columns 'algorithm', 'problem' and 'best' or 'error', but has {list(runs)}."
-        )
-    best, error = column(runs, "best"), column(runs, "error")
-    violation = column(runs, "violation", 0.0)
-    verdict = column(runs, "feasible")
-    violation = np.where(verdict == 1, 0.0, np.where((verdict == 0) & ~(violation > 0), np.inf, violation))
-    dims = [None if math.isnan(dim) else int(dim) for dim in column(runs, "dim").tolist()]
-
-    groups: dict[tuple[str, int | None], dict[str, list[int]]] = {}
-    names = zip(runs["problem"].tolist(), dims, runs["algorithm"].tolist(), strict=True)
-    for row, (problem, dim, algorithm) in enumerate(names):
-        groups.setdefault((str(problem), dim), {}).setdefault(str(algorithm), []).append(row)
-
-    num_dims = Counter(problem for problem, _ in groups)
-    blocks = []
-    for (problem, dim), members in groups.items():
-        rows = {algorithm: np.array(index) for algorithm, index in members.items()}
-        every = np.concatenate(list(rows.values()))
-        known = ~np.isnan(error[every])
-        is_error = bool(known.any() and (known | ~np.isfinite(best[every])).all())
-        values = error if is_error else best
-        samples = {name: Sample.of(values[index], violation[index]) for name, index in rows.items()}
-        label = f"{problem} (D={dim})" if num_dims[problem] > 1 and dim is not None else problem
-        blocks.append(Block(problem, dim, label, is_error, samples, rows))
-    return blocks
-
-
-def rank_samples(samples: Mapping[str, Sample], statistic: str) -> dict[str, float]:
-    """The rank of each algorithm on one problem."""
-    keys = [sample.key(statistic) for sample in samples.values()]
-    return dict(zip(samples, rank_keys(keys).tolist(), strict=True))
-
-
-def rank_blocks(blocks: Sequence[Block], algorithms: Sequence[str], statistic: str) -> pd.DataFrame:
-    """`ranks`, for runs that are already split."""
-    rows = [rank_samples(block.samples, statistic) for block in blocks]
-    labels = pd.Index([block.label for block in blocks], name="problem")
-    return pd.DataFrame(rows, index=labels, columns=list(algorithms), dtype=float)
-
-
-def ranks(runs: pd.DataFrame, *, statistic: str = "mean") -> pd.DataFrame:
-    """Ranks the algorithms on each problem.
-
-    Args:
-        runs: A row per run, with `algorithm`, `problem` and `error` or `best`. The columns `dim`,
-            `violation` and `feasible` are used if present.
-        statistic: `"mean"` sorts by the share of feasible runs, then mean violation, then mean value.
-            `"median"` sorts by the median run: its violation, then its value.
-
-    Returns:
-        Problems × algorithms. Ties share their mean rank, and an algorithm without runs has NaN.
+    It is 0 where rounding could explain the difference, and infinite where they differ in feasibility.
     """
-    statistic = check_choice("statistic", statistic, STATISTICS)
-    return rank_blocks(split(runs), algorithm_names(runs), statistic)
+    *standings, values = np.array([sample.key(statistic) for sample in samples]).T
+    found = gap(values[:, None], values, samples[0].optimum)
+    rounding = np.array([sample.rounding for sample in samples])
+    # Two printed figures that are one digit apart do differ.
+    found = np.where(np.abs(found) < 0.999999 * (rounding[:, None] + rounding), 0.0, found)
+    for standing in reversed(standings):
+        behind = gap(standing[:, None], standing)
+        found = np.where(behind == 0, found, np.copysign(np.inf, behind))
+    return found
 
 
-def summarize(runs: pd.DataFrame) -> pd.DataFrame:
-    """Describes each algorithm's runs on each problem.
-
-    Args:
-        runs: As for `ranks`. `success_evals` and `num_evals` are used if present.
-
-    Returns:
-        A row per `problem`, `dim` and `algorithm`. `measure` says whether the figures are errors or raw
-        values. `best`, `median` and `worst` are those of the runs in ranking order; `mean` and `std` cover
-        the feasible runs. `success_evals` is the mean over the successful runs, and `expected_evals` is
-        all evaluations spent up to success or failure, divided by the number of successes.
-    """
-    blocks = split(runs)
-    success_evals, num_evals = column(runs, "success_evals"), column(runs, "num_evals")
-    records = []
-    for block in blocks:
-        for algorithm, sample in block.samples.items():
-            hits, spent = success_evals[block.rows[algorithm]], num_evals[block.rows[algorithm]]
-            solved = ~np.isnan(hits)
-            can_succeed = "success_evals" in runs and (block.is_error or solved.any())
-            total = np.where(solved, hits, spent).sum()
-            expected = total / solved.sum() if solved.any() else math.inf
-            records.append(
-                {
-                    "problem": block.problem,
-                    "dim": block.dim,
-                    "algorithm": algorithm,
-                    "measure": "error" if block.is_error else "value",
-                    "runs": len(sample),
-                    "best": sample.values[0],
-                    "worst": sample.values[-1],
-                    "median": sample.median,
-                    "mean": sample.mean,
-                    "std": sample.std,
-                    "feasible_rate": len(sample.feasible) / len(sample),
-                    "mean_violation": exact_mean(sample.violations[np.isfinite(sample.values)]),
-                    "success_rate": solved.mean() if can_succeed else math.nan,
-                    "success_evals": exact_mean(hits[solved]),
-                    "expected_evals": expected if can_succeed else math.nan,
-                    "num_evals": spent.mean(),
-                }
-            )
-    return pd.DataFrame(records)
+def ranks_from(differences: Floats) -> Floats:
+    """Ranks from the differences between all pairs: 1, plus 1 for each loss and a half for each tie."""
+    return np.asarray((np.sign(differences).sum(axis=1) + len(differences) + 1) / 2)

@@ -215,3 +215,129 @@ def test_the_last_bit_of_one_minimum_decides_nothing():
     assert stats.rank_sum(jso, lshade).p_value == 1
     runs = pd.DataFrame({"algorithm": ["jso"] * 50 + ["lshade"] * 50, "problem": "f4", "error": jso + lshade})
     assert stats.ranks(runs).to_numpy().tolist() == [[1.5, 1.5]]
+
+
+def with_optimum(optimum, **values):
+    rows = [(name, "p", list(best), [value - optimum for value in best]) for name, best in values.items()]
+    return table_of(*rows, columns="algorithm problem best error")
+
+
+@pytest.mark.parametrize("optimum", [-15.0, 1.000000000005, -4189.828872724338, 3000.0, 1e-30])
+@pytest.mark.parametrize("statistic", ["mean", "median"])
+def test_the_last_bit_of_the_value_decides_nothing(optimum, statistic):
+    below, above = np.nextafter(optimum, [-INF, INF])
+    runs = with_optimum(optimum, a=[below] * 9, b=[above] * 9, c=[optimum + 1e-10 * abs(optimum)] * 9)
+    for table in (runs, runs.drop(columns="error")):
+        assert stats.ranks(table, statistic=statistic).loc["p"].tolist() == [1.5, 1.5, 3]
+        comparison = Comparison(table, control="a", statistic=statistic)
+        tie, win = (comparison.duels[rival]["p"] for rival in "bc")
+        assert (tie.mark, tie.rank_sum.p_value, tie.t_test.p_value, win.mark) == ("=", 1, 1, "+")
+        assert comparison.across_problems("a", "b")[1].ties == 1
+    low, high = [below] * 9, [above] * 9
+    assert stats.rank_sum(low, high).p_value == stats.t_test(low, high).p_value == 1
+    assert stats.signed_rank(low, high).p_value == stats.friedman(np.c_[low, high, low]).p_value == 1
+    assert stats.sign_test(low, high).ties == 9
+
+
+def test_small_errors_stay_apart_where_floats_resolve_them():
+    assert stats.ranks(with_optimum(0, a=[0.0], b=[1e-200], c=[1e-100])).loc["p"].tolist() == [1, 2, 3]
+    assert stats.ranks(with_optimum(3000, a=[3000.0], b=[3000 + 1e-8])).loc["p"].tolist() == [1, 2]
+
+
+def test_rounding_decides_no_violation_size_stage_or_score():
+    assert stats.rank_sum([1] * 9, [1] * 9, violation_a=[0.1 + 0.2] * 9, violation_b=[0.3] * 9).mark == "="
+    test = stats.signed_rank([0.3, 0.1, 5], [0.2, 0.2, 9])
+    assert (test.r_plus, test.r_minus) == (4.5, 1.5)
+    runs = with_optimum(100, a=[100.0], b=[np.nextafter(100, INF)]).assign(problem="cec2017/f1", dim=10)
+    assert stats.cec2017_score(runs).table["score"].tolist() == [100, 100]
+    traces = {
+        (name, "cec2017/f1", 10): Trace(np.array([1, 2]), np.full((1, 2), best), None, 100.0)
+        for name, best in zip("ab", runs["best"], strict=True)
+    }
+    assert (stats.stage_ranks(Results(runs, traces), stages=2) == 1.5).all(axis=None)
+    assert stats.u_score(Results(runs, traces)).table["score"].tolist() == [1, 1]
+    stuck = with_optimum(2700, a=[2700.01], b=[np.nextafter(2700.01, INF)]).assign(
+        problem="cec2022/f12", dim=10
+    )
+    assert stats.cec2022_score(stuck).table["score"].tolist() == [0.5, 0.5]
+
+
+OWN = with_optimum(500, own=[602.0] * 5).assign(
+    dim=10, violation=0.0, feasible=True, num_evals=100, success_evals=NAN
+)
+
+
+@pytest.mark.parametrize("columns", [{"error": 3.0, "dim": 10}, {"best": 503.0, "dim": 10}, {"error": 3.0}])
+def test_joined_runs_need_no_optional_column(columns):
+    runs = pd.concat([OWN, pd.DataFrame([{"algorithm": "joined", "problem": "p", **columns}] * 5)])
+    assert stats.ranks(runs).to_dict("list") == {"own": [2], "joined": [1]}
+    summary = stats.summarize(runs)
+    assert summary[["mean", "feasible_rate"]].to_numpy().tolist() == [[102, 1], [3, 1]]
+    np.testing.assert_array_equal(summary["success_rate"], [0, NAN])
+
+
+def test_joined_runs_in_other_units_are_refused():
+    joined = pd.DataFrame([{"algorithm": "joined", "problem": "p", "best": 3.0}])
+    with pytest.raises(ValueError, match="put them in the column 'error'"):
+        stats.ranks(pd.concat([OWN, joined]))
+    with pytest.raises(ValueError, match="only 'best' and others only 'error'"):
+        stats.ranks(pd.concat([OWN.drop(columns="best"), joined]))
+
+
+@pytest.mark.parametrize(
+    ("suite", "budget", "departure"),
+    [
+        ("cec2017", 100_000, None),
+        ("cec2017", 5000, "a budget of 5,000 evaluations instead of 100,000 at D = 10"),
+        ("cec2022", 200_000, None),
+        ("cec2022", 100_000, "a budget of 100,000 evaluations instead of 200,000 at D = 10"),
+        ("cec2019", 5000, "a budget of 5,000 evaluations instead of no limit"),
+    ],
+)
+def test_a_score_states_another_budget(suite, budget, departure):
+    runs = OWN.assign(problem=f"{suite}/f5")
+    for table in (runs.assign(max_evals=budget), runs.assign(num_evals=budget)):
+        found = [text for text in getattr(stats, f"{suite}_score")(table).departures if "budget" in text]
+        assert found == [departure] * bool(departure)
+
+
+def test_a_stage_without_a_record_is_left_out():
+    results = hare_and_tortoise()
+    traces = {
+        key: Trace(np.array([1, 10, 100, 1000]), t.best, None, 7.0) for key, t in results.traces.items()
+    }
+    assert stats.stage_ranks(Results(results.runs, traces)).index.tolist() == [0.1, 1]
+
+
+# A record is (violation, value), and a run never gets worse.
+courses_of_runs = st.lists(
+    st.lists(st.tuples(st.sampled_from([0, 0, 1, 2]), st.integers(0, 3)), min_size=3, max_size=3).map(
+        lambda records: sorted(records, reverse=True)
+    ),
+    min_size=1,
+    max_size=3,
+)
+
+
+@given(courses_of_runs, courses_of_runs)
+def test_u_score_agrees_with_comparing_every_pair(a, b):
+    runs = [
+        (name, [(v, 0 if v else f) for v, f in run])
+        for name, some in zip("ab", (a, b), strict=True)
+        for run in some
+    ]
+    expected = {"a": [0, 0], "b": [0, 0]}
+    for (name, own), (_, other) in itertools.permutations(runs, 2):
+        goal = max(own[-1], other[-1])
+        reached = [
+            next(k for k, (v, f) in enumerate(run) if (v <= goal[0] if goal[0] else (v, f) <= goal))
+            for run in (own, other)
+        ]
+        for part, (mine, theirs) in enumerate([(own[-1], other[-1]), reached]):
+            expected[name][part] += (mine < theirs) + (mine == theirs) / 2
+    arrays = {"a": np.array(a, float), "b": np.array(b, float)}
+    traces = {(k, "p", 2): Trace(np.array([1, 2, 3]), x[..., 1], x[..., 0]) for k, x in arrays.items()}
+    rows = [(k, "p", 2, f, v) for k, x in arrays.items() for v, f in x[:, -1]]
+    score = stats.u_score(Results(table_of(*rows, columns="algorithm problem dim best violation"), traces))
+    assert score.table[["accuracy", "speed"]].to_numpy().tolist() == list(expected.values())
+    assert score.table["score"].sum() == len(runs) * (len(runs) - 1)
