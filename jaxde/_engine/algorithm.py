@@ -1,6 +1,7 @@
 """The base of every algorithm."""
 
-from typing import Any
+import dataclasses
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -37,12 +38,25 @@ class Algorithm(Module, kw_only=True):
     name: str = "custom"
     sampling: Any = None
     constraint_handling: Any = None
+    # The fields of a base class that have no meaning in this one.
+    fixed_fields: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
         vars(self).update(
             sampling=check_sampling("uniform" if self.sampling is None else self.sampling),
             constraint_handling=read_handling(self.constraint_handling),
         )
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with other parts or settings."""
+        known = [field.name for field in dataclasses.fields(self) if field.name not in self.fixed_fields]
+        for name in changes:
+            if name not in known:
+                raise TypeError(
+                    f"{self.name} has no {name} to replace. What can be changed: {', '.join(known)}. "
+                    "Its other settings are arguments of its constructor."
+                )
+        return super().replace(**changes)
 
     def init(
         self,
@@ -106,6 +120,16 @@ class Algorithm(Module, kw_only=True):
     ) -> tuple[Population, Any]:
         """The population and memory after a round. Rows that did not count have the worst fitness."""
         raise NotImplementedError
+
+    def observe(
+        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
+    ) -> dict[str, jax.Array]:
+        """Figures about a round, by name, from the arguments that `update` is about to get.
+
+        A DE gives "scale_factor", "crossover_rate", "success_rate" and "strategy_shares", as means over
+        the round's trials. They are NaN in a round of another kind, such as a local search or second trials.
+        """
+        return {}
 
     def ends_generation(self, memory: Any) -> Any:
         """Whether the round that gave this memory was the last of its generation."""

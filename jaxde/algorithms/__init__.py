@@ -9,10 +9,9 @@ from jaxde.algorithms._de.degos import degos
 from jaxde.algorithms._de.idebd import idebd
 from jaxde.algorithms._de.imode import imode
 from jaxde.algorithms._de.jde100 import jde100
-from jaxde.algorithms._de.rdex import rdex
+from jaxde.algorithms._de.rdex import lsrtde, rdex
 from jaxde.algorithms._de.shade import jade, jso, lshade, shade
 from jaxde.algorithms._de.strategies import adapssjade, sade
-from jaxde.algorithms._de.success_rate import lsrtde
 from jaxde.algorithms._de.trade import trade
 from jaxde.algorithms._papers.cde import cde
 from jaxde.algorithms._papers.dedmna import dedmna

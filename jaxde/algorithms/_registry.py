@@ -6,8 +6,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any, Literal, TypeVar
 
-from jaxde._core.checks import suggest
-from jaxde._engine.algorithm import Algorithm
+from jaxde.parts import Algorithm
+from jaxde.parts.checks import suggest
 
 Basis = Literal["authors' code", "paper", "reconstruction", "jaxde's own"]
 _Constructor = TypeVar("_Constructor", bound=Callable[..., Algorithm])

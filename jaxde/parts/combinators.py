@@ -9,8 +9,9 @@ import numpy as np
 from jax import lax
 
 from jaxde._core.checks import check_choice, check_number
-from jaxde._core.fitness import choose, take
+from jaxde._core.fitness import choose
 from jaxde._core.module import Module, static
+from jaxde._core.population import Context
 from jaxde.parts.mutation import MUTATIONS
 from jaxde.parts.pool import Mutation, Pool
 
@@ -41,10 +42,12 @@ class Choice(Module):
     def __post_init__(self) -> None:
         vars(self).update(mutations=_read_all(self.mutations))
 
+    @property
+    def num_strategies(self) -> int:
+        return len(self.mutations)
+
     def __call__(self, pool: Pool) -> jax.Array:
-        strategy = pool.parameters.strategy
-        if strategy is None:
-            raise ValueError("Choice needs a control that draws a strategy, such as RandomStrategy.")
+        strategy = pool.strategy
         mutants, *others = (mutation(pool) for mutation in self.mutations)
         for number, other in enumerate(others, 1):
             mutants = choose(strategy == number, other, mutants)
@@ -71,7 +74,7 @@ class Switch(Module):
 
     def __call__(self, pool: Pool) -> jax.Array:
         probability = self.start + (self.end - self.start) * pool.context.progress
-        takes_first = pool.context.draws.chance(probability, pool.population.rows if self.per_member else ())
+        takes_first = pool.context.draws.chance(probability, pool.rows if self.per_member else ())
         return jnp.asarray(choose(takes_first, self.first(pool), self.second(pool)))
 
 
@@ -89,11 +92,7 @@ class Nearest(Module):
 
     def __call__(self, pool: Pool) -> jax.Array:
         context, strategy = pool.context, pool.parameters.strategy
-        exploits = (
-            context.draws.chance(context.progress, pool.population.rows)
-            if strategy is None
-            else strategy == 1
-        )
+        exploits = context.draws.chance(context.progress, pool.rows) if strategy is None else strategy == 1
         anchor = choose(exploits, pool.best[None], pool.current)
         candidates = [mutation(pool) for mutation in self.mutations]
         nearest, *others = ((mutant, jnp.sum((mutant - anchor) ** 2, axis=1)) for mutant in candidates)
@@ -120,11 +119,11 @@ class Hunting(Module):
         pool.require(3)
         leaders = pool.members(pool.ranked(lax.iota(np.int32, 3)))
         hunted = wolf_move(list(leaders), pool.current, pool.context)
-        hunts = pool.context.draws.chance(self.probability, pool.population.rows)
+        hunts = pool.context.draws.chance(self.probability, pool.rows)
         return jnp.asarray(choose(hunts, hunted, self.mutation(pool)))
 
 
-def wolf_move(leaders: list[jax.Array], x: jax.Array, context: Any) -> jax.Array:
+def wolf_move(leaders: list[jax.Array], x: jax.Array, context: Context) -> jax.Array:
     """The grey wolf optimiser's mean pull of the leaders on each row of x."""
     reach, draws = 2 * (1 - context.progress), context.draws
     pulls = [
@@ -148,26 +147,4 @@ class PerCoordinate(Module):
         vars(self).update(mutation=read_mutation(self.mutation))
 
     def __call__(self, pool: Pool) -> jax.Array:
-        return jnp.asarray(self.mutation(_CoordinatePool(**_fields(pool), scale_range=self.scale_range)))
-
-
-def _fields(pool: Pool) -> dict[str, Any]:
-    return {field.name: getattr(pool, field.name) for field in dataclasses.fields(Pool)}
-
-
-@dataclasses.dataclass
-class _CoordinatePool(Pool):
-    scale_range: tuple[Any, Any] = (0.1, 0.9)
-
-    def scaled(self, difference: jax.Array) -> jax.Array:
-        return self.context.draws.uniform(self._shape, *self.scale_range) * difference
-
-    @property
-    def _shape(self) -> tuple[int, ...]:
-        return self.current.shape
-
-    def _pick(self, rows: jax.Array, index: jax.Array) -> jax.Array:
-        if index.ndim < 2:
-            return super()._pick(rows, index)
-        dim = rows.shape[1]
-        return jnp.asarray(take(rows.ravel(), index * dim + lax.iota(np.int32, dim)))
+        return jnp.asarray(self.mutation(dataclasses.replace(pool, scale_range=self.scale_range)))

@@ -10,14 +10,7 @@ from jaxde._core.checks import check_number, is_traced
 from jaxde._core.fitness import Fitness, choose
 from jaxde._core.module import Module, static
 from jaxde._core.population import Context, Population
-
-
-def check_part(name: str, part: Any, kind: type) -> Any:
-    """The part, if it is an instance of that class."""
-    if not isinstance(part, kind):
-        fix = f" Call it, as in {part.__name__}()." if isinstance(part, type) else ""
-        raise TypeError(f"{name} must be a jaxde.parts.{kind.__name__}, got {part!r}.{fix}")
-    return part
+from jaxde.parts.checks import check_part
 
 
 class Parameters(Module):
@@ -57,7 +50,8 @@ class Outcome(Module):
 class Control(Module):
     """Chooses F and CR. Subclasses define `draw`, and whichever of the rest they need.
 
-    `memory` is shared by the population. `traits` has a row per member, and follows that member.
+    `memory` is shared by the population. `traits` has a row per member, and follows that member. A control
+    that draws strategies may give their number as `num_strategies`.
     """
 
     def start(self, population: Population, context: Context) -> tuple[Any, Any]:
@@ -75,6 +69,40 @@ class Control(Module):
     def inherit(self, traits: Any, parameters: Parameters, outcome: Outcome, context: Context) -> Any:
         """The traits after a generation."""
         return traits
+
+
+def count_strategies(part: object) -> int | None:
+    """The number of strategies that a control draws from or a mutation has, if it says."""
+    return getattr(part, "num_strategies", None)
+
+
+class KeptStrategies(Control):
+    """F and CR from `rates`, and the strategy from `chooser` unless `rates` draws one too."""
+
+    rates: Control
+    chooser: Control
+
+    @property
+    def num_strategies(self) -> int | None:
+        return count_strategies(self.chooser)
+
+    def start(self, population: Population, context: Context) -> tuple[Any, Any]:
+        own, other = self.rates.start(population, context), self.chooser.start(population, context)
+        return (own[0], other[0]), (own[1], other[1])
+
+    def draw(self, memory: Any, traits: Any, population: Population, context: Context) -> Parameters:
+        drawn = self.rates.draw(memory[0], traits[0], population, context)
+        if drawn.strategy is not None:
+            return drawn
+        return drawn.replace(strategy=self.chooser.draw(memory[1], traits[1], population, context).strategy)
+
+    def learn(self, memory: Any, parameters: Parameters, outcome: Outcome, context: Context) -> Any:
+        told = (parameters, outcome, context)
+        return self.rates.learn(memory[0], *told), self.chooser.learn(memory[1], *told)
+
+    def inherit(self, traits: Any, parameters: Parameters, outcome: Outcome, context: Context) -> Any:
+        told = (parameters, outcome, context)
+        return self.rates.inherit(traits[0], *told), self.chooser.inherit(traits[1], *told)
 
 
 class Dither(Module):
@@ -127,6 +155,10 @@ class RandomStrategy(Control):
             )
         vars(self).update(weights=weights, presets=presets)
 
+    @property
+    def num_strategies(self) -> int:
+        return len(self.presets)
+
     def draw(self, memory: Any, traits: Any, population: Population, context: Context) -> Parameters:
         strategy = context.draws.categorical(jnp.array(self.weights), population.rows)
         chosen, *others = (preset.draw(None, None, population, context) for preset in self.presets)
@@ -166,7 +198,9 @@ class SelfAdaptive(Control):
         )
 
     def inherit(self, traits: Any, parameters: Parameters, outcome: Outcome, context: Context) -> Any:
-        return choose(outcome.replaced, parameters, traits)
+        return choose(
+            outcome.replaced, Parameters(parameters.scale_factor, parameters.crossover_rate), traits
+        )
 
 
 class Phases(Control):
@@ -177,6 +211,7 @@ class Phases(Control):
     """
 
     redraw: Any = 0.1
+    num_strategies = 2
 
     def start(self, population: Population, context: Context) -> tuple[None, jax.Array]:
         return None, context.draws.uniform(population.rows)

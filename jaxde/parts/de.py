@@ -1,30 +1,28 @@
 """Differential evolution as a recipe over parts."""
 
-from collections.abc import Mapping
-from typing import Any
+import dataclasses
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
+from jax.typing import ArrayLike
 
-from jaxde._core.checks import check_choice, check_count
 from jaxde._core.fitness import Fitness, choose
 from jaxde._core.module import Module
 from jaxde._core.population import Context, Population, Proposal
-from jaxde._engine.algorithm import Algorithm
 from jaxde.parts.archive import Archive, Stored
-from jaxde.parts.combinators import Choice, read_mutation
-from jaxde.parts.control import Control, Outcome, Parameters, Preset, RandomStrategy, check_part
-from jaxde.parts.crossover import CROSSOVERS
+from jaxde.parts.checks import check_choice, check_count, check_enough, check_part
+from jaxde.parts.combinators import read_mutation
+from jaxde.parts.control import Outcome, Parameters, Preset
+from jaxde.parts.crossover import CROSSOVERS, Crossover
+from jaxde.parts.eigen import VectorCrossover
 from jaxde.parts.mutation import MUTATIONS, TopBased
-from jaxde.parts.pool import Pool, check_enough
-from jaxde.parts.repair import REPAIRS
+from jaxde.parts.pool import Mutation, Pool
+from jaxde.parts.recipe import Recipe, crossed_vectors, crossover_mask, read_part
+from jaxde.parts.repair import Repair
 from jaxde.parts.size import Size
 
 _DEFAULT_PRESET, _DEFAULT_SIZE, _TOP_BASED = Preset(), Size(), TopBased()
-
-
-def _read_part(name: str, part: Any, table: Mapping[str, Any]) -> Any:
-    return part if callable(part) else table[check_choice(name, part, table)]
 
 
 class SecondTrial(Module):
@@ -34,12 +32,12 @@ class SecondTrial(Module):
     IDEBW's: `a + 0.5 (r1 - r2)` with a among the best fifth, and binomial crossover at 0.9.
     """
 
-    mutation: Any = _TOP_BASED
+    mutation: Mutation | str = _TOP_BASED
     preset: Preset = _DEFAULT_PRESET
-    crossover: Any = "bin"
+    crossover: Crossover | VectorCrossover | str = "bin"
 
     def __post_init__(self) -> None:
-        crossover = _read_part("crossover", self.crossover, CROSSOVERS)
+        crossover = read_part("crossover", self.crossover, CROSSOVERS)
         vars(self).update(mutation=read_mutation(self.mutation), crossover=crossover)
 
 
@@ -58,7 +56,7 @@ class Traits(Module):
     failed: jax.Array | None
 
 
-class DE(Algorithm, kw_only=True):
+class DE(Recipe, kw_only=True):
     """Differential evolution: draw parameters, mutate, cross, repair, evaluate and select, one to one.
 
     All trials of a generation are built from the population as it stood at its start. To change one part
@@ -71,7 +69,8 @@ class DE(Algorithm, kw_only=True):
         size: A `Size`, or a fixed number of members.
         control: A `Control`, which chooses F and CR.
         mutation: A name such as "rand/1", or a function of a `Pool`.
-        crossover: "bin", "exp", "bin-unforced", or a function of (CR, context) that gives a mask.
+        crossover: "bin", "exp", "bin-unforced", a function of (CR, context) that gives a mask, or a
+            `VectorCrossover`.
         repair: "midpoint", "clip", "redraw", "reflect", "wrap", "near-redraw", or a function of (trials,
             parents, context).
         archive: An `Archive`, or None.
@@ -80,10 +79,6 @@ class DE(Algorithm, kw_only=True):
     """
 
     size: Any = _DEFAULT_SIZE
-    control: Control = _DEFAULT_PRESET
-    mutation: Any = "rand/1"
-    crossover: Any = "bin"
-    repair: Any = "midpoint"
     archive: Archive | None = None
     ties: str = "replace"
     second_trial: SecondTrial | None = None
@@ -93,9 +88,6 @@ class DE(Algorithm, kw_only=True):
         self._check_parts()
         vars(self).update(
             size=self.size if isinstance(self.size, Size) else Size(self.size),
-            mutation=read_mutation(self.mutation),
-            crossover=_read_part("crossover", self.crossover, CROSSOVERS),
-            repair=_read_part("repair", self.repair, REPAIRS),
             archive=self.archive if self.archive and self.archive.rate else None,
             ties=check_choice("ties", self.ties, ("replace", "fail", "succeed")),
         )
@@ -110,27 +102,19 @@ class DE(Algorithm, kw_only=True):
                 )
 
     def _check_parts(self) -> None:
-        check_part("control", self.control, Control)
         for name, kind in (("archive", Archive), ("second_trial", SecondTrial)):
             if getattr(self, name) is not None:
                 check_part(name, getattr(self, name), kind)
         if self.size is None:
             check_count("population_size", self.size)
-        if isinstance(self.control, RandomStrategy) and isinstance(self.mutation, Choice):
-            strategies, mutations = len(self.control.presets), len(self.mutation.mutations)
-            if strategies != mutations:
-                raise ValueError(
-                    f"The control has {strategies} strategies and Choice {mutations} mutations. "
-                    "Give one mutation for each."
-                )
 
     def first_size(self, dim: int, max_evals: int | None) -> int:
         return int(self.size.at_start(dim, max_evals))
 
-    def begin(self, population: Population, context: Context) -> tuple[Population, Memory]:
+    def begin(self, population: Population, context: Context) -> tuple[Population, Any]:
         if self._shrinks:
             population = population.sorted(context.order).replace(size=jnp.int32(population.rows))
-        control, traits = self.control.start(population, context)
+        control, traits = self.start_control(population, context)
         twice = self.second_trial is not None
         population = population.replace(
             traits=Traits(traits, jnp.zeros(population.rows, bool) if twice else None)
@@ -139,21 +123,17 @@ class DE(Algorithm, kw_only=True):
         return population, Memory(control, archive, jnp.bool_(False) if twice else None)
 
     def propose(self, population: Population, memory: Any, context: Context) -> Proposal:
-        parameters = self.control.draw(memory.control, population.traits.control, population, context)
+        parameters = self.draw_parameters(memory.control, population.traits.control, population, context)
 
         def first_trials() -> jax.Array:
-            return self._trials(
-                self._pool(population, memory, parameters, context), self.mutation, self.crossover
-            )
+            return self.trials(self._pool(population, memory, parameters, context), context)
 
         if (second := self.second_trial) is None:
             return Proposal(first_trials(), population.size, parameters)
 
         def second_trials() -> jax.Array:
-            pool = self._pool(
-                population, memory, second.preset.draw(None, None, population, context), context
-            )
-            return self._trials(pool, second.mutation, second.crossover)
+            drawn = second.preset.draw(None, None, population, context)
+            return self.trials(self._pool(population, memory, drawn, context), context, second)
 
         trials = jax.lax.cond(memory.in_second_round, second_trials, first_trials)
         due = (population.traits.failed | ~memory.in_second_round) & (population.index < population.count)
@@ -161,8 +141,8 @@ class DE(Algorithm, kw_only=True):
 
     def update(
         self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
-    ) -> tuple[Population, Memory]:
-        outcome = self._judge(population.fitness, fitness, proposal.active, context)
+    ) -> tuple[Population, Any]:
+        outcome = self.judge(population.fitness, fitness, proposal.active, context)
         archive = memory.archive
         if self.archive is not None:
             leaving = population.x if self.archive.stores == "parents" else proposal.x
@@ -184,7 +164,15 @@ class DE(Algorithm, kw_only=True):
             archive = self.archive and self.archive.fit(archive, population)
         return population, Memory(control, archive, in_second_round)
 
-    def ends_generation(self, memory: Any) -> Any:
+    def observe(
+        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
+    ) -> dict[str, jax.Array]:
+        tried = proposal.active if self.second_trial is None else proposal.active & ~memory.in_second_round
+        return self.observed(
+            proposal.notes, tried, self.judge(population.fitness, fitness, tried, context).success
+        )
+
+    def ends_generation(self, memory: Any) -> ArrayLike:
         return True if self.second_trial is None else ~memory.in_second_round
 
     @property
@@ -207,22 +195,21 @@ class DE(Algorithm, kw_only=True):
             return memory
         return memory.replace(archive=memory.archive.replace(x=memory.archive.x[: self.archive.rows(rows)]))
 
-    def _pool(self, population: Population, memory: Memory, parameters: Parameters, context: Context) -> Pool:
-        return Pool(population, parameters, context, memory.archive, self._shrinks, self.size.final)
+    def trials(self, pool: Pool, context: Context, second: SecondTrial | None = None) -> jax.Array:
+        """Mutate with the pool's random numbers, and cross and repair with those of `context`."""
+        parts, pool = second or self, dataclasses.replace(pool, repair=cast(Repair, self.repair))
+        mutation, after = cast(Mutation, parts.mutation), dataclasses.replace(pool, context=context)
+        if isinstance(parts.crossover, VectorCrossover):
+            return crossed_vectors(parts.crossover, pool.current, self.mutants(pool, mutation), after)
+        mask = crossover_mask(cast(Crossover, parts.crossover), pool, context)
+        return after.repaired(jnp.where(mask, self.mutants(pool, mutation), pool.current))
 
-    def _trials(self, pool: Pool, mutation: Any, crossover: Any) -> jax.Array:
-        mask, mutants = crossover(pool.parameters.crossover_rate, pool.context), mutation(pool)
-        shape, wanted = getattr(mutants, "shape", None), pool.current.shape
-        if shape not in (wanted, wanted[1:], (1, wanted[1])):
-            got = type(mutants).__name__ if shape is None else f"shape {shape}"
-            raise ValueError(
-                f"A mutation must return an array of shape {wanted}, a row per trial; got {got}."
-            )
-        trials = jnp.where(mask, mutants, pool.current)
-        return jnp.asarray(self.repair(trials, pool.current, pool.context), pool.context.dtype)
-
-    def _judge(self, parent: Fitness, trial: Fitness, tried: jax.Array, context: Context) -> Outcome:
+    def judge(self, parent: Fitness, trial: Fitness, tried: jax.Array, context: Context) -> Outcome:
+        """How each trial did against its parent."""
         better = tried & context.order.better(trial, parent)
         replaced = better if self.ties == "fail" else tried & context.order.no_worse(trial, parent)
         success = replaced if self.ties == "succeed" else better
         return Outcome(tried, replaced, success, context.order.gain(parent, trial, better), parent, trial)
+
+    def _pool(self, population: Population, memory: Memory, parameters: Parameters, context: Context) -> Pool:
+        return Pool(population, parameters, context, memory.archive, self._shrinks, self.size.final)

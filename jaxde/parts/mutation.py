@@ -89,7 +89,7 @@ class CurrentToPbest(Module):
             return pool.pbest(self.top_share)
         least = 2 / pool.population.count
         share = least + (self.top_share - least) * pool.uniform()
-        return pool.pbest(share.reshape(pool._shape))
+        return pool.pbest(share.reshape(pool.shape))
 
 
 class RandToPbest(CurrentToPbest):
@@ -116,7 +116,7 @@ class WeightedToPbest(Module):
         progress, rank_of_parent = pool.context.progress, pool.ranks
         top = pool.top_count(self.top_share * (1 - progress / 2))
         avoids = (progress < 0.5) & (rank_of_parent < top)
-        rank = pool.context.draws.below(top - avoids, pool.population.rows)
+        rank = pool.context.draws.below(top - avoids, pool.rows)
         pbest = pool.members(pool.ranked(rank + (avoids & (rank >= rank_of_parent))))
         weight = jnp.where(progress < 0.2, 0.7, jnp.where(progress < 0.4, 0.8, 1.2))
         x, (r1, y2) = pool.current, pool.partners(2, archive_at=1)
@@ -134,12 +134,12 @@ class TopBased(Module):
     def __call__(self, pool: Pool) -> jax.Array:
         pool.require(4)
         draws, population = pool.context.draws, pool.population
-        base = pool.ranked(draws.below(pool.top_count(self.top_share, least=1), population.rows))
+        base = pool.ranked(draws.below(pool.top_count(self.top_share, least=1), pool.rows))
         # A base that is the parent is already excluded, so an index beyond all rows stands in for it.
-        is_parent = base == population.index
-        taken = [population.index, jnp.where(is_parent, population.rows, base)]
+        is_parent = base == pool.own
+        taken = [pool.own, jnp.where(is_parent, population.rows, base)]
         for _ in range(2):
-            taken.append(draws.below_except(population.count + is_parent, taken, population.rows))
+            taken.append(draws.below_except(population.count + is_parent, taken, pool.rows))
         return pool.members(base) + pool.scaled(pool.members(taken[2]) - pool.members(taken[3]))
 
 

@@ -3,17 +3,20 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
+from jax.typing import ArrayLike
 
 from jaxde._core.fitness import choose, take
 from jaxde._core.hardware import computed_apart
 from jaxde._core.population import Context, Population
 from jaxde.parts.archive import Stored
+from jaxde.parts.checks import check_enough
 from jaxde.parts.control import Parameters
+from jaxde.parts.repair import Repair, clip
 
 
 @dataclasses.dataclass
@@ -33,6 +36,9 @@ class Pool:
         archive: The archive's contents, if there is one.
         is_sorted: Whether the members are already in order, best first.
         least_size: The fewest members that the run will ever have, if that is below `population.rows`.
+        repair: The algorithm's bound repair.
+        parents: Each trial's parent and its row, where a round is not one trial for each member.
+        scale_range: Under `PerCoordinate`, the range from which each coordinate draws its own F.
     """
 
     population: Population
@@ -41,17 +47,35 @@ class Pool:
     archive: Stored | None = None
     is_sorted: bool = False
     least_size: int | None = None
+    repair: Repair = clip
+    parents: tuple[jax.Array, jax.Array] | None = None
+    scale_range: tuple[ArrayLike, ArrayLike] | None = None
 
     @property
     def current(self) -> jax.Array:
         """Each trial's own parent."""
-        return self.population.x
+        return self.population.x if self.parents is None else self.parents[0]
+
+    @property
+    def own(self) -> jax.Array:
+        """The index of each trial's parent."""
+        return self.population.index if self.parents is None else self.parents[1]
+
+    @property
+    def rows(self) -> int:
+        """The number of trials."""
+        return len(self.current)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of a random pick: one for each trial, or under `PerCoordinate` for each coordinate."""
+        return (self.rows,) if self.scale_range is None else self.current.shape
 
     @functools.cached_property
     def best(self) -> jax.Array:
         """The best member."""
         if self.is_sorted:
-            return self.current[0]
+            return self.population.x[0]
         return self.members(self.context.order.argmin(self.population.fitness, self.population.live))
 
     @functools.cached_property
@@ -65,17 +89,20 @@ class Pool:
 
     @functools.cached_property
     def ranks(self) -> jax.Array:
-        """Each member's rank, 0 being the best."""
+        """The rank of each trial's parent, 0 being the best."""
+        if self.is_sorted:
+            return self.own
         index = self.population.index
-        return index if self.is_sorted else index.at[self._ranking].set(index, unique_indices=True)
+        ranks = index.at[self._ranking].set(index, unique_indices=True)
+        return ranks if self.parents is None else jnp.asarray(take(ranks, self.own))
 
-    def top_count(self, share: Any, least: int = 2) -> jax.Array:
+    def top_count(self, share: ArrayLike, least: int = 2) -> jax.Array:
         """The number of members in the best `share`, rounded, and no fewer than `least`."""
         return jnp.maximum((jnp.asarray(share) * self.population.count + 0.5).astype(np.int32), least)
 
-    def pbest(self, share: Any) -> jax.Array:
+    def pbest(self, share: ArrayLike) -> jax.Array:
         """For each trial, a uniform pick among the best `share` of the members, or the best two."""
-        return self.members(self.ranked(self.context.draws.below(self.top_count(share), self._shape)))
+        return self.members(self.ranked(self.context.draws.below(self.top_count(share), self.shape)))
 
     def partners(self, count: int, archive_at: int | None = None) -> list[jax.Array]:
         """For each trial, uniform members that differ from each other and from its parent.
@@ -84,28 +111,56 @@ class Pool:
         """
         self.require(count + 1)
         size, from_archive = self.population.count, self.archive is not None and archive_at is not None
-        taken = [self.population.index.reshape(-1, *(1,) * (len(self._shape) - 1))]
-        for _ in range(count - from_archive):
-            taken.append(self.context.draws.below_except(size, taken, self._shape))
-        partners = [self.members(index) for index in taken[1:]]
+        own = self.own.reshape(-1, *(1,) * (len(self.shape) - 1))
+        indices = self.partner_indices(own, count - from_archive)
+        partners = [self.members(index) for index in indices]
         if self.archive is not None and archive_at is not None:
-            index = self.context.draws.below_except(size + self.archive.count, taken, self._shape)
-            member = self._pick(self.current, jnp.where(index < size, index, 0))
+            index = self.context.draws.below_except(size + self.archive.count, [own, *indices], self.shape)
+            member = self.members(jnp.where(index < size, index, 0))
             archived = self._pick(self.archive.x, jnp.maximum(index - size, 0))
             partners.insert(archive_at, choose(index < size, member, archived))
         return partners
 
+    def partner_indices(self, own: jax.Array, count: int) -> list[jax.Array]:
+        """The indices behind `partners`. A subclass may draw them from a part of the population."""
+        taken = [own]
+        for _ in range(count):
+            taken.append(self.context.draws.below_except(self.population.count, taken, self.shape))
+        return taken[1:]
+
     def members(self, index: jax.Array) -> jax.Array:
         """The members with the given indices."""
-        return self._pick(self.current, index)
+        return self._pick(self.population.x, index)
 
     def scaled(self, difference: jax.Array) -> jax.Array:
         """F times a difference."""
+        if self.scale_range is not None:
+            return self.context.draws.uniform(self.shape, *self.scale_range) * difference
         return self.parameters.scale_factor[:, None] * difference
 
     def uniform(self) -> jax.Array:
         """A fresh uniform weight for each trial."""
-        return self.context.draws.uniform(self._shape).reshape(self.population.rows, -1)
+        return self.context.draws.uniform(self.shape).reshape(self.rows, -1)
+
+    def repaired(self, points: jax.Array) -> jax.Array:
+        """The points after the algorithm's bound repair."""
+        repaired = self.repair(points, self.current, self.context)
+        if getattr(repaired, "shape", None) != self.current.shape:
+            raise ValueError(
+                f"A repair must return an array of shape {self.current.shape}, a row per trial; "
+                f"got {getattr(repaired, 'shape', type(repaired).__name__)}."
+            )
+        return jnp.asarray(repaired, self.context.dtype)
+
+    @property
+    def strategy(self) -> jax.Array:
+        """The number of each trial's strategy, for a mutation that has several."""
+        if self.parameters.strategy is None:
+            raise ValueError(
+                "Choice needs a control that draws a strategy, such as RandomStrategy, and so does any "
+                "other mutation with several forms. Change the control or the mutation."
+            )
+        return self.parameters.strategy
 
     def require(self, members: int) -> None:
         """Refuse a population that is, or will become, smaller than the mutation needs."""
@@ -113,22 +168,15 @@ class Pool:
         least = self.least_size if shrinks else self.population.first_size
         check_enough("final_population_size" if shrinks else "population_size", least, members)
 
-    @property
-    def _shape(self) -> tuple[int, ...]:
-        return (self.population.rows,)
-
     @functools.cached_property
     def _ranking(self) -> jax.Array:
         return self.context.order.argsort(self.population.fitness, self.population.live)
 
     def _pick(self, rows: jax.Array, index: jax.Array) -> jax.Array:
-        return jnp.asarray(take(rows, computed_apart(index)))
+        if self.scale_range is None or index.ndim < 2:
+            return jnp.asarray(take(rows, computed_apart(index)))
+        dim = rows.shape[1]
+        return jnp.asarray(take(rows.ravel(), index * dim + lax.iota(np.int32, dim)[None]))
 
 
 Mutation = Callable[[Pool], jax.Array]
-
-
-def check_enough(name: str, size: int | None, needed: int) -> None:
-    """Refuse a population size that is too small for a mutation."""
-    if size is not None and size < needed:
-        raise ValueError(f"{name}={size} is too small for this mutation. Give it at least {needed} members.")

@@ -10,6 +10,7 @@ import numpy as np
 from jaxde._core.checks import check_count
 from jaxde._core.module import Module, static
 from jaxde._core.population import Context
+from jaxde._engine.plan import EVALS_PER_DIMENSION as EVALS_PER_DIMENSION
 
 
 class Size(Module):

@@ -122,7 +122,9 @@ def _write(folder):
             fun, LOWER, UPPER, **options, checkpoint=path, callback=lambda r: np.min(r.num_evals) >= BUDGET
         )
         copy.write_bytes(path.read_bytes())
-        ends[f"run-{name}"] = np.asarray(jaxde.minimize(fun, LOWER, UPPER, **options, checkpoint=copy).x).tolist()
+        ends[f"run-{name}"] = np.asarray(
+            jaxde.minimize(fun, LOWER, UPPER, **options, checkpoint=copy).x
+        ).tolist()
     (folder / "ends.json").write_text(json.dumps(ends, indent=1))
 
 

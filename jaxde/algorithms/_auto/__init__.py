@@ -2,13 +2,11 @@
 
 from typing import Any
 
-from jaxde._engine.algorithm import Algorithm
 from jaxde.algorithms._auto.episodes import Episodes
 from jaxde.algorithms._auto.evolution import BoxEvolution
 from jaxde.algorithms._auto.schedule import Schedule
-from jaxde.algorithms._de.rdex import OrderedBranch, Perturbation
 from jaxde.algorithms._registry import Description, register
-from jaxde.parts.size import Size
+from jaxde.parts import Algorithm, OrderedBranch, Perturbation, Size
 
 
 @register("auto", Description("The default, with nothing to tune", "jaxde", "jaxde's own"))

@@ -8,16 +8,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxde._core.fitness import Fitness, Order, choose, take
-from jaxde._core.module import Module
-from jaxde._core.population import Context, Population, Proposal
-from jaxde._engine.algorithm import Algorithm
-from jaxde._engine.constraints import Epsilon
 from jaxde.algorithms._auto.evolution import BoxEvolution, ConstrainedEvolution
 from jaxde.algorithms._auto.schedule import Kind, Schedule
 from jaxde.algorithms._auto.sweep import Sweep
-from jaxde.algorithms._de.tools import when
-from jaxde.parts.local_search import Descent, LocalSearch
+from jaxde.parts import (
+    Algorithm,
+    Context,
+    Descent,
+    Epsilon,
+    Fitness,
+    LocalSearch,
+    Module,
+    Order,
+    Population,
+    Proposal,
+    choose,
+    take,
+    when,
+)
 
 _MANY_MAGNITUDES = 1e3
 
@@ -154,7 +162,7 @@ class Episodes(Algorithm, kw_only=True):
         return ConstrainedEvolution(self.schedule, method if isinstance(method, Epsilon) else None)
 
     def _size(self, population: Population, length: jax.Array, context: Context) -> Any:
-        return self._de(population)._planned_size(
+        return self._de(population).planned_size(
             population, self.schedule.clock(context, context.num_evals, length)
         )
 

@@ -6,14 +6,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxde._core.fitness import Fitness, Order, choose, take, with_head
-from jaxde._core.module import Module
-from jaxde._core.population import Context, Population, Proposal
-from jaxde._engine.constraints import Epsilon
 from jaxde.algorithms._auto.schedule import Schedule
-from jaxde.algorithms._de.success_rate import SuccessRateDE
-from jaxde.parts.crossover import exponential
-from jaxde.parts.repair import midpoint
+from jaxde.parts import (
+    Context,
+    Epsilon,
+    Fitness,
+    Module,
+    Order,
+    Population,
+    Proposal,
+    SuccessRateDE,
+    choose,
+    exponential,
+    midpoint,
+    take,
+)
+from jaxde.parts.arrays import with_head
 
 _LAST_SIZE = 4
 _CLASSIC_SIZE = 40
@@ -24,7 +32,7 @@ class BoxEvolution(SuccessRateDE, kw_only=True):
 
     schedule: Schedule
 
-    def _planned_size(self, population: Population, context: Context) -> jax.Array:
+    def planned_size(self, population: Population, context: Context) -> jax.Array:
         first = jnp.minimum(self.schedule.members(context.dim, context.max_evals), population.rows)
         planned = (first + (_LAST_SIZE - first) * context.progress).astype(np.int32)
         return jnp.clip(planned, _LAST_SIZE, population.rows)
@@ -87,7 +95,7 @@ class ConstrainedEvolution(Module):
     def ends_generation(self, memory: EpisodeLevel) -> bool:
         return True
 
-    def _planned_size(self, population: Population, context: Context) -> jax.Array:
+    def planned_size(self, population: Population, context: Context) -> jax.Array:
         members = self.schedule.members(context.dim, context.max_evals)
         return jnp.minimum(members, _rows(population, context)).astype(np.int32)
 

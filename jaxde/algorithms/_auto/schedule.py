@@ -8,9 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxde._core.module import Module
-from jaxde._core.population import Context
-from jaxde._engine.plan import EVALS_PER_DIMENSION
+from jaxde.parts import Context, Module
+from jaxde.parts.size import EVALS_PER_DIMENSION
 
 _FEWEST_MEMBERS, _MOST_MEMBERS = 8, 1000
 # Separate basins are found by restarts that keep nothing, so those come first.

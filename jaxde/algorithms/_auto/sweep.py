@@ -5,9 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxde._core.fitness import Fitness, choose, take
-from jaxde._core.module import Module
-from jaxde._core.population import Context, Proposal
+from jaxde.parts import Context, Fitness, Module, Proposal, choose, take
 
 # As shares of a range. A shorter move than a leap only refines, which descent does better.
 _SHORTEST, _LEAP = 3e-3, 2e-2

@@ -9,20 +9,30 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxde._core.checks import check_count
-from jaxde._core.fitness import Fitness, choose, take
-from jaxde._core.module import Module
-from jaxde._core.population import Context, Population, Proposal
-from jaxde._engine.plan import EVALS_PER_DIMENSION
 from jaxde.algorithms._de.stores import Exclusions, Reservoir, Trail
-from jaxde.algorithms._de.tools import live_moments, ratio, when
 from jaxde.algorithms._registry import Description, register
-from jaxde.parts.adaptation import Centres, SuccessHistory, early_limits
-from jaxde.parts.archive import Archive
-from jaxde.parts.control import Outcome, Parameters
-from jaxde.parts.de import DE
-from jaxde.parts.mutation import CurrentToPbest
-from jaxde.parts.size import Size
+from jaxde.parts import (
+    DE,
+    Archive,
+    Context,
+    CurrentToPbest,
+    Fitness,
+    Module,
+    Outcome,
+    Parameters,
+    Population,
+    Proposal,
+    Size,
+    SuccessHistory,
+    choose,
+    live_moments,
+    take,
+    when,
+)
+from jaxde.parts.adaptation import Centres, early_limits
+from jaxde.parts.arrays import ratio
+from jaxde.parts.checks import check_count
+from jaxde.parts.size import EVALS_PER_DIMENSION
 
 # SAMPLING is the one round in which a restart's points are evaluated.
 FIRST, SAMPLING, RESTART, REFINE = range(4)
@@ -40,7 +50,8 @@ class Course(Module):
         records: The members, with their fitness, of the populations that converged.
         best_record: The best of those.
         trail: The first phase's latest best points.
-        centres: The F and CR in the memory at the end of the first phase and of each refinement.
+        centres: The F and CR in the memory at the end of the first phase and of each refinement, if the
+            control keeps such a memory.
         excluded: Where phases have ended.
     """
 
@@ -49,7 +60,7 @@ class Course(Module):
     records: Reservoir
     best_record: tuple[jax.Array, Fitness]
     trail: Trail
-    centres: Reservoir
+    centres: Reservoir | None
     excluded: Exclusions
 
 
@@ -92,7 +103,9 @@ class RestartRefineDE(DE, kw_only=True):
 
     def begin(self, population: Population, context: Context) -> tuple[Population, Any]:
         population, inner = super().begin(population, context)
-        best = _leader(population)
+        best, centres = _leader(population), None
+        if isinstance(inner.control, Centres):
+            centres = Reservoir.empty(take(_pairs(inner.control), jnp.int32(0)), _PAST_CENTRES)
         return population, (
             inner,
             Course(
@@ -101,7 +114,7 @@ class RestartRefineDE(DE, kw_only=True):
                 records=Reservoir.empty(best, 2 * population.rows),
                 best_record=(best[0], best[1].or_worst(False)),
                 trail=Trail.starting(best, self.least_rows(population.rows, context.dim)),
-                centres=Reservoir.empty(take(_pairs(inner.control), jnp.int32(0)), _PAST_CENTRES),
+                centres=centres,
                 excluded=Exclusions.none(context),
             ),
         )
@@ -124,10 +137,9 @@ class RestartRefineDE(DE, kw_only=True):
         # A restart's points replace the members whatever their values, and teach nothing.
         parents = population.replace(fitness=population.fitness.or_worst(~(sampled & proposal.active)))
         population, inner = super().update(parents, inner, proposal, fitness, context)
-        assert inner.archive is not None
         inner = inner.replace(
             control=choose(sampled, self.control.start(population, context)[0], inner.control),
-            archive=inner.archive.replace(count=jnp.where(sampled, 0, inner.archive.count)),
+            archive=inner.archive and inner.archive.replace(count=jnp.where(sampled, 0, inner.archive.count)),
         )
         best = _leader(population)
         is_new_best = (course.phase == FIRST) & context.order.better(best[1], course.trail.latest[1])
@@ -143,6 +155,12 @@ class RestartRefineDE(DE, kw_only=True):
             return _next_phase(members, inner, course, ending.count, converged, context)
 
         return when(converged | (population.count > size), next_phase, (population, (inner, course)))
+
+    def observe(
+        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
+    ) -> dict[str, jax.Array]:
+        trials = proposal.replace(active=proposal.active & (memory[1].phase != SAMPLING))
+        return super().observe(population, memory[0], trials, fitness, context)
 
     def least_rows(self, members: int, dim: int) -> int:
         return int(self.size.rebound(members, dim) + 0.5)
@@ -182,13 +200,16 @@ def _next_phase(
     allowed = (1.5 + 4 * context.progress).astype(np.int32)
     restarts = ~is_final & (~was_restart | (~beats_records & (course.restarts < allowed)))
 
-    is_filed, pairs = converged | (course.phase == FIRST), _pairs(inner.control)
+    is_filed = converged | (course.phase == FIRST)
     course = course.replace(
         phase=jnp.where(restarts, SAMPLING, REFINE),
         restarts=jnp.where(restarts, course.restarts + 1, 0),
         records=course.records.add((population.x, population.fitness), is_filed * members, context.draws),
         best_record=choose(is_filed & beats_records, best, course.best_record),
-        centres=course.centres.add(pairs, ~was_restart * len(pairs[0]), context.draws),
+        centres=course.centres
+        and course.centres.add(
+            _pairs(inner.control), ~was_restart * len(inner.control.scale_factor), context.draws
+        ),
         excluded=course.excluded.around(population.x, members, context),
     )
     # A restart's sample overwrites the members and the memory in the next round.
@@ -197,10 +218,11 @@ def _next_phase(
         _recalled(course, population, is_final, context),
         (population.x, population.fitness),
     )
-    scale, rate = (course.centres.with_replacement(len(pairs[0]), context.draws)[which] for which in (0, 1))
-    inner = inner.replace(
-        control=Centres(scale, rate, jnp.int32(0)), archive=inner.archive.replace(count=jnp.int32(0))
-    )
+    if course.centres is not None:
+        slots = len(inner.control.scale_factor)
+        scale, rate = (course.centres.with_replacement(slots, context.draws)[which] for which in (0, 1))
+        inner = inner.replace(control=Centres(scale, rate, jnp.int32(0)))
+    inner = inner.replace(archive=inner.archive and inner.archive.replace(count=jnp.int32(0)))
     return population.replace(x=x, fitness=fitness).sorted(context.order), (inner, course)
 
 

@@ -10,14 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxde._core.checks import check_number
-from jaxde._core.fitness import Fitness, choose, take
-from jaxde._core.module import Module
-from jaxde._core.population import Context, Population, Proposal
 from jaxde.algorithms._de.shade import jade
-from jaxde.algorithms._de.tools import when
 from jaxde.algorithms._registry import Description, register
-from jaxde.parts.de import DE
+from jaxde.parts import DE, Context, Fitness, Module, Population, Proposal, choose, take, when
+from jaxde.parts.checks import check_number
 
 _WINDOW = 50
 _SEQUENCE_LENGTH = 3000
@@ -123,6 +119,12 @@ class ChaoticSearchDE(DE, kw_only=True):
         population, inner = when(~chaos.is_due, generation, (population, inner))
         population, chaos = when(chaos.is_due, chaotic_step, (population, chaos))
         return population, (inner, chaos.replace(is_due=~chaos.is_due))
+
+    def observe(
+        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
+    ) -> dict[str, jax.Array]:
+        trials = proposal.replace(active=proposal.active & ~memory[1].is_due, notes=proposal.notes[0])
+        return super().observe(population, memory[0], trials, fitness, context)
 
     def ends_generation(self, memory: Any) -> Any:
         return memory[1].is_due

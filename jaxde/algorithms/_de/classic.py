@@ -2,12 +2,10 @@
 
 from typing import Any
 
-from jaxde._core.checks import check_choice
 from jaxde.algorithms._registry import Description, register
-from jaxde.parts.control import Preset, SelfAdaptive
-from jaxde.parts.de import DE
-from jaxde.parts.mutation import MUTATIONS, CurrentToPbest
-from jaxde.parts.size import Size
+from jaxde.parts import DE, CurrentToPbest, Preset, SelfAdaptive, Size
+from jaxde.parts.checks import check_choice
+from jaxde.parts.mutation import MUTATIONS
 
 
 def de(

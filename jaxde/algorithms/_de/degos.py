@@ -6,15 +6,21 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxde._core.checks import check_number
-from jaxde._core.fitness import choose, take
-from jaxde._core.population import Context, Population
 from jaxde.algorithms._registry import Description, register
-from jaxde.parts.control import Control, Outcome, Parameters, Preset
-from jaxde.parts.de import DE
+from jaxde.parts import (
+    DE,
+    Context,
+    Control,
+    Outcome,
+    Parameters,
+    Pool,
+    Population,
+    Preset,
+    choose,
+    take,
+)
+from jaxde.parts.checks import check_enough, check_number
 from jaxde.parts.mutation import MUTATIONS
-from jaxde.parts.pool import Pool, check_enough
-from jaxde.parts.repair import reflect
 
 _RAND_1, _LEAST_SIZE = MUTATIONS["rand/1"]
 
@@ -27,6 +33,7 @@ class StallWatch(Control):
 
     preset: Preset
     patience: Any
+    num_strategies = 2
 
     def start(self, population: Population, context: Context) -> tuple[jax.Array, None]:
         # The authors' record of best values begins after the first generation.
@@ -45,9 +52,9 @@ class StallWatch(Control):
 
 def scattered_rand_1(pool: Pool) -> jax.Array:
     """rand/1. Under strategy 1 the mutant's distance from the best member is scaled by 0.5 to 1.5."""
-    mutants = reflect(_RAND_1(pool), pool.current, pool.context)
+    mutants = pool.repaired(_RAND_1(pool))
     scattered = mutants + (pool.uniform() - 0.5) * (mutants - pool.best)
-    return jnp.asarray(choose(pool.parameters.strategy == 1, scattered, mutants))
+    return jnp.asarray(choose(pool.strategy == 1, scattered, mutants))
 
 
 @register(

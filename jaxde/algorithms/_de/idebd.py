@@ -1,21 +1,34 @@
 """IDEbd: F and CR follow each member's rank, and the population's size follows its diversity."""
 
+import dataclasses
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.typing import ArrayLike
 
-from jaxde._core.checks import check_count, check_number
-from jaxde._core.fitness import Fitness, choose, take
-from jaxde._core.module import Module, static
-from jaxde._core.population import Context, Population, Proposal
-from jaxde._engine.algorithm import Algorithm
-from jaxde.algorithms._de.tools import in_box_units, live_moments
+from jaxde.algorithms._de.tools import in_box_units
 from jaxde.algorithms._registry import Description, register
-from jaxde.parts.crossover import binomial
-from jaxde.parts.repair import redraw
+from jaxde.parts import (
+    DE,
+    Context,
+    Control,
+    Fitness,
+    Module,
+    Parameters,
+    Pool,
+    Population,
+    Proposal,
+    choose,
+    computed_once,
+    live_moments,
+    static,
+    take,
+)
+from jaxde.parts.checks import check_count, check_number
+from jaxde.parts.draws import reserve
 
 _LEAST_SIZE = 8
 
@@ -36,68 +49,124 @@ class Stage(Module):
     grows: jax.Array
 
 
-class IndividualDependentDE(Algorithm, kw_only=True):
+class RankControl(Control):
+    """F and CR are drawn around a rank, as a share of N: the origin's for F, and the parent's for CR."""
+
+    def draw(self, memory: None, traits: Any, population: Population, context: Context) -> Parameters:
+        """The members are sorted. `traits` may give the ranks of origins other than the parents."""
+        size, own = population.count, jnp.minimum(population.index, population.count - 1)
+        scale, rate = (
+            context.draws.normal_between(len(own), (rank + 1).astype(context.dtype) / size, 0.1, 0.0, 1.0)
+            for rank in (own if traits is None else traits, own)
+        )
+        return computed_once(Parameters(scale, rate))
+
+
+@dataclasses.dataclass(kw_only=True)
+class StagePool(Pool):
+    """A pool with a random `other` member and a uniform point for each trial, and the stage of the run."""
+
+    other: jax.Array
+    uniform_points: jax.Array
+    is_late: jax.Array
+    superior_share: jax.Array
+
+
+class IndividualMutation(Module):
+    """`o + F (r1 - o) + F (r2 - r3)`, with o or r1 among the superior, and parts of r3 drawn afresh."""
+
+    best_probability: ArrayLike
+
+    def __call__(self, pool: Pool) -> jax.Array:
+        if not isinstance(pool, StagePool):
+            raise TypeError("IDEbd's mutation follows the stages of idebd, and fits no other algorithm.")
+        draws, size, taken = pool.context.draws, pool.population.count, [pool.own, pool.other]
+        for _ in range(3):
+            taken.append(draws.below_except(size, taken, pool.rows))
+        own, other, r1, r2, r3 = taken
+        origin, superior = jnp.where(pool.is_late, other, own), (pool.superior_share * size).astype(np.int32)
+        r1 = jnp.where(jnp.minimum(origin, r1) < superior, r1, _among(superior, [own, r2, r3], pool.context))
+        base = jnp.where(pool.is_late & draws.chance(self.best_probability, pool.rows), 0, origin)
+        base, origin, r1, r2, r3 = (
+            take(pool.population.x, i) for i in computed_once((base, origin, r1, r2, r3))
+        )
+        disturbed = jnp.where(draws.chance(0.1 * pool.superior_share, r3.shape), pool.uniform_points, r3)
+        return jnp.asarray(base + pool.scaled(r1 - origin + (r2 - disturbed)))
+
+
+class IndividualDependentDE(DE, kw_only=True):
     """DE on a sorted population, which has rows to spare for growing."""
 
     first: int | None = static()
     largest: int | None = static()
-    best_probability: Any
+    fixed_fields = ("size", "second_trial")
 
     def first_size(self, dim: int, max_evals: int | None) -> int:
         default = 50 if dim <= 10 else 100 if dim <= 30 else 200
         return self.first or min(default, self.largest or default)
 
-    def begin(self, population: Population, context: Context) -> tuple[Population, Stage]:
+    def begin(self, population: Population, context: Context) -> tuple[Population, Any]:
         first = population.rows
         copies = lax.iota(np.int32, self.largest or 2 * first) % first
         population = population.sorted(context.order).take(copies).replace(size=jnp.int32(first))
-        no = jnp.bool_(False)
-        return population, Stage(jnp.int32(0), no, _diversity(population, context), no)
+        (population, inner), no = super().begin(population, context), jnp.bool_(False)
+        return population, (inner, Stage(jnp.int32(0), no, _diversity(population, context), no))
 
     def propose(self, population: Population, memory: Any, context: Context) -> Proposal:
-        draws, rows, size, index = context.draws, population.rows, population.count, population.index
+        (inner, stage), size, turns = memory, population.count, reserve(context, "smmmmmccsm")
         clock = context.generation.astype(context.dtype) / _planned_generations(population, context)
-        is_late = (clock > 0.5) | memory.has_stalled
-        superior_share = 0.1 + 0.9 * 10 ** (5 * (jnp.minimum(clock, 1) - 1))
-
-        taken = [jnp.minimum(index, size - 1)]
-        for _ in range(4):
-            taken.append(draws.below_except(size, taken, rows))
-        own, other, r1, r2, r3 = taken
-        origin, superior = jnp.where(is_late, other, own), (superior_share * size).astype(np.int32)
-        r1 = jnp.where(jnp.minimum(origin, r1) < superior, r1, _among(superior, [own, r2, r3], context))
-        base = jnp.where(is_late & draws.chance(self.best_probability, rows), 0, origin)
-        scale, rate = (
-            draws.normal_between(rows, (rank + 1).astype(context.dtype) / size, 0.1, 0.0, 1.0)
-            for rank in (origin, own)
+        is_late, own = (clock > 0.5) | stage.has_stalled, jnp.minimum(population.index, size - 1)
+        other = turns["s"].draws.below_except(size, [own], population.rows)
+        by_rank = isinstance(self.control, RankControl)
+        traits = jnp.where(is_late, other, own) if by_rank else population.traits.control
+        pool = StagePool(
+            population,
+            self.draw_parameters(inner.control, traits, population, turns["c"]),
+            turns["m"],
+            inner.archive,
+            is_sorted=True,
+            least_size=_LEAST_SIZE,
+            parents=(population.x, own),
+            other=other,
+            uniform_points=turns["s"].uniform_points(population.rows),
+            is_late=is_late,
+            superior_share=0.1 + 0.9 * 10 ** (5 * (jnp.minimum(clock, 1) - 1)),
         )
-        donors, scale, rate = lax.optimization_barrier(((base, origin, r1, r2, r3), scale, rate))
-
-        base, origin, r1, r2, r3 = (take(population.x, donor) for donor in donors)
-        uniform = context.uniform_points(rows)
-        disturbed = jnp.where(draws.chance(0.1 * superior_share, r3.shape), uniform, r3)
-        mutants = base + scale[:, None] * (r1 - origin + (r2 - disturbed))
-        trials = redraw(jnp.where(binomial(rate, context), mutants, population.x), population.x, context)
-        return Proposal(choose(index < size, trials, uniform), size + memory.grows)
+        trials = choose(population.index < size, self.trials(pool, context), pool.uniform_points)
+        return Proposal(trials, size + stage.grows.astype(np.int32), pool.parameters)
 
     def update(
         self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
-    ) -> tuple[Population, Stage]:
-        joins = proposal.active & (population.index == population.count)
-        replaced = proposal.active & ~joins & context.order.no_worse(fitness, population.fitness)
-        x, kept = choose(replaced | joins, (proposal.x, fitness), (population.x, population.fitness))
-        size = population.count + jnp.any(joins)
+    ) -> tuple[Population, Any]:
+        (inner, stage), trials = memory, _without_newcomer(proposal, population)
+        joins = proposal.active & ~trials.active
+        replaced = self.judge(population.fitness, fitness, trials.active, context).replaced
+        population, inner = super().update(population, inner, trials, fitness, context)
+        x, kept = choose(joins, (proposal.x, fitness), (population.x, population.fitness))
+        size = population.count + jnp.any(joins).astype(np.int32)
         population = population.replace(x=x, fitness=kept, size=size).sorted(context.order)
 
         # The diversity is meant to fall in step with the budget, give or take a tenth.
-        diversity, wanted = _diversity(population, context), memory.first_diversity * (1 - context.progress)
+        diversity, wanted = _diversity(population, context), stage.first_diversity * (1 - context.progress)
         shrinks = (diversity > 1.1 * wanted) & (size > _LEAST_SIZE)
-        stalls = jnp.where(jnp.any(replaced), 0, memory.stalls + 1)
-        return population.replace(size=size - shrinks), memory.replace(
+        stalls = jnp.where(jnp.any(replaced), 0, stage.stalls + 1)
+        stage = stage.replace(
             stalls=stalls,
-            has_stalled=memory.has_stalled | (stalls >= _planned_generations(population, context) / 10),
+            has_stalled=stage.has_stalled | (stalls >= _planned_generations(population, context) / 10),
             grows=(diversity < 0.9 * wanted) & (size < population.rows),
         )
+        return population.replace(size=size - shrinks.astype(np.int32)), (inner, stage)
+
+    def observe(
+        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
+    ) -> dict[str, jax.Array]:
+        return super().observe(
+            population, memory[0], _without_newcomer(proposal, population), fitness, context
+        )
+
+
+def _without_newcomer(proposal: Proposal, population: Population) -> Proposal:
+    return proposal.replace(active=proposal.active & (population.index < population.count))
 
 
 def _planned_generations(population: Population, context: Context) -> jax.Array:
@@ -139,7 +208,7 @@ def idebd(
     best_probability: Any = 0.1,
     init: str | None = None,
     constraint_handling: Any = None,
-) -> Algorithm:
+) -> DE:
     """IDEbd (Bujok and Tvrdík 2017), a reconstruction: better members take shorter steps.
 
     The mutant is `o + F (r1 - o) + F (r2 - r3)`, where o is the parent early in the run and a random member
@@ -163,7 +232,9 @@ def idebd(
         name="idebd",
         first=first,
         largest=largest,
-        best_probability=check_number("best_probability", best_probability, 0, 1),
+        control=RankControl(),
+        mutation=IndividualMutation(check_number("best_probability", best_probability, 0, 1)),
+        repair="redraw",
         sampling=init,
         constraint_handling=constraint_handling,
     )

@@ -7,20 +7,37 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxde._core.fitness import Fitness, choose, take
-from jaxde._core.module import Module
-from jaxde._core.population import Context, Population, Proposal
-from jaxde.algorithms._de.tools import mean_by_strategy, put, ratio, when
+from jaxde.algorithms._de.tools import mean_by_strategy
 from jaxde.algorithms._registry import Description, register
-from jaxde.parts.adaptation import Centres, SuccessHistory
-from jaxde.parts.archive import Archive
-from jaxde.parts.control import Control, Outcome, Parameters
-from jaxde.parts.crossover import binomial, run_length
-from jaxde.parts.de import DE
-from jaxde.parts.local_search import Descent, LocalSearch
-from jaxde.parts.pool import Pool, check_enough
-from jaxde.parts.repair import midpoint, redraw, reflect
-from jaxde.parts.size import Size
+from jaxde.parts import (
+    DE,
+    Archive,
+    Context,
+    Control,
+    Descent,
+    Fitness,
+    LocalSearch,
+    Module,
+    Outcome,
+    Parameters,
+    Pool,
+    Population,
+    Proposal,
+    Size,
+    SuccessHistory,
+    binomial,
+    choose,
+    computed_once,
+    midpoint,
+    redraw,
+    reflect,
+    take,
+    when,
+)
+from jaxde.parts.adaptation import Centres
+from jaxde.parts.arrays import put, ratio
+from jaxde.parts.checks import check_enough
+from jaxde.parts.crossover import run_length
 
 _OPERATORS = 3
 _SEARCHES_FROM, _SEARCH_BUDGET = 0.85, 0.02
@@ -29,6 +46,8 @@ _ODDS_AFTER_GAIN, _ODDS_AFTER_NONE = 0.1, 0.01
 
 class OperatorShares(Control):
     """L-SHADE's memory with 20 D slots, and odds for each operator in proportion to its relative gains."""
+
+    num_strategies = _OPERATORS
 
     def start(self, population: Population, context: Context) -> tuple[Any, None]:
         odds = jnp.full(_OPERATORS, 1 / _OPERATORS, context.dtype)
@@ -67,7 +86,7 @@ def three_operators(pool: Pool) -> jax.Array:
 
     φ is among the best quarter and ψ among the best half. The last pulls towards the origin.
     """
-    strategy, x, (r1, y2, r3) = pool.parameters.strategy, pool.current, pool.partners(3, archive_at=1)
+    strategy, x, (r1, y2, r3) = pool.strategy, pool.current, pool.partners(3, archive_at=1)
     top = jnp.where(strategy == 2, pool.top_count(0.5), pool.top_count(0.25, least=1))
     guide = pool.members(pool.ranked(pool.context.draws.below(top, len(x))))
     base = choose(strategy == 2, jnp.zeros_like(x), x)
@@ -77,7 +96,7 @@ def three_operators(pool: Pool) -> jax.Array:
 def either_crossover(rate: jax.Array, context: Context) -> jax.Array:
     """Binomial in 40% of the generations, and otherwise exponential, stopping at the last coordinate."""
     offset = lax.iota(np.int32, context.dim) - context.draws.below(context.dim, (len(rate), 1))
-    in_run = (offset >= 0) & (offset < lax.optimization_barrier(run_length(rate, context))[:, None])
+    in_run = (offset >= 0) & (offset < computed_once(run_length(rate, context))[:, None])
     return jnp.where(context.draws.chance(0.4), binomial(rate, context), in_run)
 
 
@@ -130,6 +149,12 @@ class MemeticDE(DE, kw_only=True):
         )
         due = evolves & (context.progress > _SEARCHES_FROM) & context.draws.chance(searching.odds)
         return population, (inner, when(due, lambda idle: self._start(population, idle, context), searching))
+
+    def observe(
+        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
+    ) -> dict[str, jax.Array]:
+        trials = proposal.replace(active=proposal.active & memory[1].descent.finished)
+        return super().observe(population, memory[0], trials, fitness, context)
 
     def ends_generation(self, memory: Any) -> Any:
         return memory[1].descent.finished

@@ -1,5 +1,6 @@
 """jDE100: jDE on a big population that explores and a small one that refines its best point."""
 
+import dataclasses
 from typing import Any
 
 import jax
@@ -7,16 +8,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxde._core.checks import check_count, check_number
-from jaxde._core.fitness import Fitness, choose, take
-from jaxde._core.module import Module, static
-from jaxde._core.population import Context, Population, Proposal
-from jaxde._engine.algorithm import Algorithm
-from jaxde.algorithms._de.tools import when
 from jaxde.algorithms._registry import Description, register
-from jaxde.parts.control import SelfAdaptive
-from jaxde.parts.crossover import binomial
-from jaxde.parts.repair import wrap
+from jaxde.parts import (
+    DE,
+    Context,
+    Fitness,
+    Module,
+    Pool,
+    Population,
+    Proposal,
+    SelfAdaptive,
+    choose,
+    computed_once,
+    static,
+    take,
+    when,
+)
+from jaxde.parts.checks import check_count, check_enough, check_number
+from jaxde.parts.draws import reserve
 
 _COLLAPSED_WITHIN, _COLLAPSED_SHARE = 1e-16, 0.25
 _OLDEST = 10**9
@@ -29,22 +38,46 @@ class Cycle(Module):
         turn: The round within the cycle: first the big population's blocks, then as many small sweeps.
         best: The row of the current best member.
         age: The big population's trials since that last improved.
+        control: The control's memory.
     """
 
     turn: jax.Array
     best: jax.Array
     age: jax.Array
+    control: Any
 
 
-class TwoPopulationDE(Algorithm, kw_only=True):
-    """jDE on the rows of a big population followed by those of a small one.
+@dataclasses.dataclass(kw_only=True)
+class BlockPool(Pool):
+    """A pool whose partners come from the `size` rows that start at `first`."""
+
+    first: jax.Array
+    size: jax.Array
+    smaller_size: int
+
+    def partner_indices(self, own: jax.Array, count: int) -> list[jax.Array]:
+        # The big population's differences may also use the first of the small one, which follows it.
+        taken, extra = [own - self.first], (self.first == 0).astype(np.int32)
+        for number in range(count):
+            taken.append(
+                self.context.draws.below_except(self.size + extra if number else self.size, taken, self.shape)
+            )
+        return computed_once([self.first + index for index in taken[1:]])
+
+    def require(self, members: int) -> None:
+        check_enough("Each population's size", self.smaller_size, members)
+
+
+class TwoPopulationDE(DE, kw_only=True):
+    """DE on the rows of a big population followed by those of a small one.
 
     A round is one block the size of the small population, so later blocks see the winners of earlier ones.
+    The control learns from each round. Partners come from the block's population, and the best from both.
     """
 
     big: int = static()
     small: int = static()
-    control: SelfAdaptive
+    fixed_fields = ("size", "archive", "second_trial")
 
     def first_size(self, dim: int, max_evals: int | None) -> int:
         return self.big + self.small
@@ -52,25 +85,25 @@ class TwoPopulationDE(Algorithm, kw_only=True):
     def begin(self, population: Population, context: Context) -> tuple[Population, Cycle]:
         # The first sample stands for the big sweep and one small one.
         turn = jnp.int32(min(self._blocks + 1, 2 * self._blocks - 1))
-        population = population.replace(traits=self.control.start(population, context)[1])
-        return population, Cycle(turn, context.order.argmin(population.fitness), jnp.int32(0))
+        control = self.start_control(population.head(self.small), context)[0]
+        population = population.replace(traits=self.start_control(population, context)[1])
+        return population, Cycle(turn, context.order.argmin(population.fitness), jnp.int32(0), control)
 
-    def propose(self, population: Population, memory: Any, context: Context) -> Proposal:
+    def propose(self, population: Population, memory: Cycle, context: Context) -> Proposal:
         in_big, start = self._block(memory)
         block = _rows(population, start, self.small)
-        parameters = self.control.draw(None, block.traits, block, context)
+        parameters = computed_once(self.draw_parameters(memory.control, block.traits, block, context))
         first, size = jnp.where(in_big, 0, self.big), jnp.where(in_big, self.big, self.small)
-        taken = [jnp.minimum(block.index + (start - first), size - 1)]
-        # The big population's differences may also use the first of the small one, which follows it.
-        for among in (size, size + in_big, size + in_big):
-            taken.append(context.draws.below_except(among, taken, self.small))
-        parameters, partners = lax.optimization_barrier((parameters, [first + index for index in taken[1:]]))
-        r1, r2, r3 = (take(population.x, index) for index in partners)
-        mutants = r1 + parameters.scale_factor[:, None] * (r2 - r3)
-        trials = jnp.where(binomial(parameters.crossover_rate, context), mutants, block.x)
-        return Proposal(
-            wrap(trials, block.x, context), jnp.minimum(first + size - start, self.small), parameters
+        pool = BlockPool(
+            population,
+            parameters,
+            reserve(context, "mmm")["m"],
+            parents=(block.x, jnp.minimum(block.index + start, first + size - 1)),
+            first=first,
+            size=size,
+            smaller_size=min(self.big, self.small),
         )
+        return Proposal(self.trials(pool, context), jnp.minimum(first + size - start, self.small), parameters)
 
     def update(
         self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
@@ -78,8 +111,10 @@ class TwoPopulationDE(Algorithm, kw_only=True):
         order, (in_big, start) = context.order, self._block(memory)
         block, winner = _rows(population, start, self.small), order.argmin(fitness)
         improved = order.better(take(fitness, winner), take(population.fitness, memory.best))
-        replaced = proposal.active & order.no_worse(fitness, block.fitness)
-        block = choose(replaced, block.replace(x=proposal.x, fitness=fitness, traits=proposal.notes), block)
+        outcome = self.judge(block.fitness, fitness, proposal.active, context)
+        x, kept = choose(outcome.replaced, (proposal.x, fitness), (block.x, block.fitness))
+        traits = self.control.inherit(block.traits, proposal.notes, outcome, context)
+        block = block.replace(x=x, fitness=kept, traits=choose(outcome.tried, traits, block.traits))
         population = jax.tree.map(
             lambda whole, part: lax.dynamic_update_slice_in_dim(
                 whole, part, start, 0, allow_negative_indices=False
@@ -91,10 +126,17 @@ class TwoPopulationDE(Algorithm, kw_only=True):
             turn=(memory.turn + 1) % (2 * self._blocks),
             best=jnp.where(improved, start + winner, memory.best),
             age=jnp.where(improved, 0, memory.age + in_big * jnp.sum(proposal.active, dtype=np.int32)),
+            control=self.control.learn(memory.control, proposal.notes, outcome, context),
         )
         return when(
             cycle.turn % self._blocks == 0, lambda run: self._hand_over(*run, context), (population, cycle)
         )
+
+    def observe(
+        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
+    ) -> dict[str, jax.Array]:
+        block = _rows(population, self._block(memory)[1], self.small)
+        return super().observe(block, memory, proposal, fitness, context)
 
     def ends_generation(self, memory: Any) -> Any:
         return memory.turn == 0
@@ -133,8 +175,8 @@ class TwoPopulationDE(Algorithm, kw_only=True):
             lambda rows, row: rows.at[slot].set(row, mode="drop"), (population.x, population.fitness), best
         )
         leader = jnp.where(to_big & resets, context.order.argmin(fitness, ~own), cycle.best)
-        cycle = Cycle(
-            cycle.turn, jnp.where(slot == self.big, slot, leader), jnp.where(to_big & resets, 0, cycle.age)
+        cycle = cycle.replace(
+            best=jnp.where(slot == self.big, slot, leader), age=jnp.where(to_big & resets, 0, cycle.age)
         )
         return population.replace(x=x, fitness=fitness), cycle
 
@@ -162,7 +204,7 @@ def jde100(
     least_crossover_rate: Any = 0.0,
     init: str | None = None,
     constraint_handling: Any = None,
-) -> Algorithm:
+) -> DE:
     """jDE100 (Brest, Maučec and Bošković 2019), version 2.0: jDE on two populations that share the budget.
 
     A generation is one sweep of the big population, and then as many evaluations on the small one, which
@@ -184,6 +226,8 @@ def jde100(
         big=check_count("population_size", population_size, 4),
         small=check_count("small_population_size", small_population_size, 4),
         control=SelfAdaptive(scale_range=(scale, scale + 1.1), crossover_range=(rate, rate + 1.1)),
+        mutation="rand/1",
+        repair="wrap",
         sampling=init,
         constraint_handling=constraint_handling,
     )

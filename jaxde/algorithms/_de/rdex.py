@@ -1,84 +1,62 @@
-"""RDEx: L-SRTDE with noise, and with a mutation that sorts its donors."""
+"""L-SRTDE and RDEx: DE on two populations, with F set by the success rate."""
 
 from typing import Any
 
-import jax
-import jax.numpy as jnp
-import numpy as np
-
-from jaxde._core.checks import check_number
-from jaxde._core.fitness import choose, take
-from jaxde._core.module import Module
-from jaxde._core.population import Context, Population
-from jaxde._engine.algorithm import Algorithm
-from jaxde.algorithms._de.success_rate import DEPARTURES, Memory, Move, SuccessRateDE, from_either
-from jaxde.algorithms._de.tools import cec_unit, ratio
 from jaxde.algorithms._registry import Description, register
-from jaxde.parts.adaptation import draw_around
-from jaxde.parts.size import Size
+from jaxde.parts import OrderedBranch, Perturbation, Size, SuccessRateControl, SuccessRateDE
+from jaxde.parts.success_parts import success_rate_mutation, tanh_scale
+
+_DEPARTURES = (
+    "Successes join the newest population after each batch of 32, not one by one. Donors are kept apart "
+    "within a population, not by slot number across the two. When the population shrinks, the authors' code "
+    "can overlook the last successes, write past the live rows and remove the wrong member; this does not."
+)
 
 
-class OrderedBranch(Module):
-    """RDEx's late mutation: draw three donors by rank, and use them as best, middle and worst."""
+@register(
+    "lsrtde",
+    Description(
+        "Success-rate adaptive DE, the winner of CEC 2024",
+        "Stanovov and Semenkin (2024)",
+        "authors' code",
+        _DEPARTURES,
+    ),
+)
+def lsrtde(
+    *,
+    population_size: int | None = None,
+    final_population_size: int = 4,
+    memory_size: int = 5,
+    batch_size: int = 32,
+    init: str | None = None,
+    constraint_handling: Any = None,
+) -> SuccessRateDE:
+    """L-SRTDE (Stanovov and Semenkin 2024): the success rate SR sets both F and the greed.
 
-    start: Any = 0.7
-    default_rate: Any = 0.7
+    It keeps the best N points found, T, and the newest N successes, X; N falls linearly. A random `x` of X
+    gets the mutant `x + F (T_a - x) + F (X_b - T_c)`, where a is among the best `0.7 N exp(-7 SR)`, b is
+    drawn by rank, and `F ~ Normal(0.4 + 0.25 tanh(5 SR), 0.02)`. CR has a memory as in jSO.
 
-    def move(self, top: Population, memory: Memory, trials: int, context: Context) -> Move:
-        size = top.count
-        elite = jnp.maximum((0.17 * size * (1 - context.progress / 2)).astype(np.int32), 2)
-        first = _linear_ranks(size, elite, None, trials, context)
-        donors = [
-            first,
-            top.rows + _linear_ranks(size, size, None, trials, context),
-            _linear_ranks(size, size, first, trials, context),
-        ]
-        ranked = [(donor, from_either(top.fitness, memory.newest.fitness, donor)) for donor in donors]
-        for left in (0, 1, 0):
-            one, other = ranked[left : left + 2]
-            ranked[left : left + 2] = choose(
-                context.order.better(other[1], one[1]), (other, one), (one, other)
-            )
-
-        centres = (memory.centres.scale_factor, memory.centres.crossover_rate)
-        slot = context.draws.below(len(centres[0]) + 1, trials)
-        scale, rate = (take(jnp.append(centre, 0.9), slot) for centre in centres)
-        return Move(draw_around(scale, rate, trials, context), *(donor for donor, _ in ranked))
-
-    def takers(self, rows: int, rate: jax.Array, context: Context) -> jax.Array:
-        """The trials that take this branch."""
-        drawn = context.draws.uniform(rows) * (1 - context.progress) < rate
-        return jnp.logical_and(context.progress >= self.start, drawn)
-
-    def next_rate(self, taken: jax.Array, gain: jax.Array) -> jax.Array:
-        own, other = jnp.sum(jnp.where(taken, gain, 0)), jnp.sum(jnp.where(taken, 0, gain))
-        return jnp.where((own > 0) & (other > 0), ratio(own, own + other), self.default_rate)
-
-
-class Perturbation(Module):
-    """RDEx's noise: some trials add a Cauchy step to every coordinate that they keep from the target."""
-
-    probability: Any
-    scale: Any
-
-    def __call__(self, targets: jax.Array, context: Context) -> jax.Array:
-        shaken = context.draws.cauchy(targets.shape, targets, self.scale * cec_unit(context))
-        return jnp.asarray(choose(context.draws.chance(self.probability, len(targets)), shaken, targets))
-
-
-def _linear_ranks(members: Any, among: Any, avoided: Any, trials: int, context: Context) -> jax.Array:
-    """For each trial, a rank k below `among`, drawn with the weight N - k."""
-    size = jnp.asarray(members, context.dtype)
-
-    def weight_below(rank: Any) -> jax.Array:
-        return jnp.asarray(rank * (2 * size + 1 - rank) / 2)
-
-    skipped = 0 if avoided is None else size - avoided
-    mass = context.draws.uniform(trials) * (weight_below(among) - skipped)
-    if avoided is not None:
-        mass += jnp.where(mass >= weight_below(avoided), skipped, 0)
-    rank = size + 0.5 - jnp.sqrt(jnp.maximum((size + 0.5) ** 2 - 2 * mass, 0))
-    return jnp.clip(rank.astype(np.int32), 0, among - 1)
+    Args:
+        population_size: N0; 20 times the dimension by default.
+        final_population_size: Nmin.
+        memory_size: H, the number of slots for CR.
+        batch_size: The trials in a round. Each round sees the successes of those before it, and 1 is the
+            authors' code. A batch as large as the population converges early on narrow valleys.
+        init: The first sample, as in `de`.
+        constraint_handling: As in `de`.
+    """
+    return SuccessRateDE(
+        name="lsrtde",
+        size=Size(population_size, final_population_size, per_dimension=20),
+        control=SuccessRateControl(memory_size, tanh_scale),
+        mutation=success_rate_mutation,
+        crossover="bin",
+        repair="redraw",
+        batch=batch_size,
+        sampling=init,
+        constraint_handling=constraint_handling,
+    )
 
 
 @register(
@@ -87,8 +65,9 @@ def _linear_ranks(members: Any, among: Any, avoided: Any, trials: int, context: 
         "L-SRTDE with noise and an ordered mutation, the winner of CEC 2025",
         "Tao, Yang, Zhao, Wang, Liu and Gao (2025)",
         "authors' code",
-        f"{DEPARTURES} As in Minion, the factor (1 - t) that integer division loses is kept, and the "
-        "branch rate counts only the latest gains. The noise scales with the box and is clipped to it.",
+        f"{_DEPARTURES} As in the Minion library, the ordered branch's odds are divided by 1 - t, a factor "
+        "that the authors' code loses to integer division, and count only the last generation's gains. "
+        "The noise scales with the box and is clipped to it.",
     ),
 )
 def rdex(
@@ -102,7 +81,7 @@ def rdex(
     batch_size: int = 32,
     init: str | None = None,
     constraint_handling: Any = None,
-) -> Algorithm:
+) -> SuccessRateDE:
     """RDEx (Tao et al. 2025), the bound-constrained entry: `lsrtde` with two additions.
 
     Some trials add Cauchy noise to the coordinates that they do not take from the mutant. Late in the run,
@@ -123,13 +102,13 @@ def rdex(
     return SuccessRateDE(
         name="rdex",
         size=Size(population_size, final_population_size, per_dimension=18),
-        slots=memory_size,
+        control=SuccessRateControl(memory_size, tanh_scale),
+        mutation=success_rate_mutation,
+        crossover="bin",
+        repair="redraw",
         batch=batch_size,
-        ordered=OrderedBranch(check_number("ordered_from", ordered_from, 0, 1)),
-        perturbation=Perturbation(
-            check_number("perturbation_probability", perturbation_probability, 0, 1),
-            check_number("perturbation_scale", perturbation_scale, 0, 200),
-        ),
+        ordered=OrderedBranch(ordered_from),
+        perturbation=Perturbation(perturbation_probability, perturbation_scale),
         sampling=init,
         constraint_handling=constraint_handling,
     )

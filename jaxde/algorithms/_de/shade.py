@@ -2,13 +2,12 @@
 
 from typing import Any
 
-from jaxde._core.checks import check_choice
 from jaxde.algorithms._registry import Description, register
-from jaxde.parts.adaptation import RunningMeans, StagedHistory, SuccessHistory
-from jaxde.parts.archive import Archive
-from jaxde.parts.de import DE
-from jaxde.parts.mutation import CurrentToPbest, WeightedToPbest
-from jaxde.parts.size import Size, jso_size
+from jaxde.parts import DE, Archive, CurrentToPbest, RunningMeans, Size, SuccessHistory
+from jaxde.parts.adaptation import StagedHistory
+from jaxde.parts.checks import check_choice
+from jaxde.parts.mutation import WeightedToPbest
+from jaxde.parts.size import jso_size
 
 
 @register(

@@ -7,11 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxde._core.fitness import choose, take
-from jaxde._core.module import Module
-from jaxde._core.population import Context
-from jaxde._core.random import Draws
-from jaxde.algorithms._de.tools import live_moments, marked_rows, put, ratio
+from jaxde.parts import Context, Draws, Module, choose, live_moments, take
+from jaxde.parts.arrays import marked_rows, put, ratio
 
 _CELLS = 256
 _MOST_SEEN = 2**30

@@ -7,18 +7,27 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxde._core.checks import check_choice, check_count, check_number
-from jaxde._core.fitness import choose, take
-from jaxde._core.module import Module, static
-from jaxde._core.population import Context, Population
-from jaxde.algorithms._de.tools import mean_by_strategy, ratio
+from jaxde.algorithms._de.tools import mean_by_strategy
 from jaxde.algorithms._registry import Description, register
-from jaxde.parts.adaptation import RunningMeans
-from jaxde.parts.archive import Archive
-from jaxde.parts.combinators import Choice
-from jaxde.parts.control import Control, Outcome, Parameters
-from jaxde.parts.de import DE
-from jaxde.parts.mutation import CurrentToPbest, RandToPbest
+from jaxde.parts import (
+    DE,
+    Archive,
+    Choice,
+    Context,
+    Control,
+    CurrentToPbest,
+    Module,
+    Outcome,
+    Parameters,
+    Population,
+    RandToPbest,
+    RunningMeans,
+    choose,
+    static,
+    take,
+)
+from jaxde.parts.arrays import ratio
+from jaxde.parts.checks import check_choice, check_count, check_number
 
 _STRATEGIES = 4
 # SaDE files each trial under its strategy and a bin: that of its CR if it succeeded, else one more.
@@ -46,6 +55,7 @@ class LearningPeriod(Control):
     """SaDE's rule: a strategy's odds are its recent success rate, and its CR the median success."""
 
     generations: int = static()
+    num_strategies = _STRATEGIES
 
     def start(self, population: Population, context: Context) -> tuple[Window, None]:
         trials = jnp.full((self.generations, population.rows), _UNUSED, np.int32)
@@ -138,6 +148,7 @@ class StrategySelection(Control):
     least_odds: Any
     quality_rate: Any
     pursuit_rate: Any
+    num_strategies = _STRATEGIES
 
     def start(self, population: Population, context: Context) -> tuple[Any, None]:
         quality = jnp.zeros(_STRATEGIES, context.dtype)

@@ -1,21 +1,30 @@
 """TRADE: a fixed number of evaluations a generation, traded between exploiters and explorers."""
 
+import dataclasses
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxde._core.checks import check_count
-from jaxde._core.fitness import Fitness, choose, take
-from jaxde._core.module import Module, static
-from jaxde._core.population import Context, Population, Proposal
-from jaxde._engine.algorithm import Algorithm
-from jaxde.algorithms._de.tools import cec_unit, marked_rows
 from jaxde.algorithms._registry import Description, register
-from jaxde.parts.control import Preset
-from jaxde.parts.crossover import binomial
-from jaxde.parts.repair import midpoint
+from jaxde.parts import (
+    DE,
+    Context,
+    Fitness,
+    Module,
+    Pool,
+    Population,
+    Preset,
+    Proposal,
+    choose,
+    computed_once,
+    take,
+)
+from jaxde.parts.arrays import marked_rows
+from jaxde.parts.checks import check_count
+from jaxde.parts.draws import reserve
+from jaxde.parts.success_parts import cec_unit
 
 
 class Places(Module):
@@ -26,49 +35,85 @@ class Places(Module):
         exploits: The owner is an exploiter.
         stalls: An exploiter's generations without a replacement.
         radius: An explorer's step, or 0 if it is fresh and takes a uniform point.
+        control: The control's traits, which stay with the place.
     """
 
     owner: jax.Array
     exploits: jax.Array
     stalls: jax.Array
     radius: jax.Array
+    control: Any
 
 
-class TradingDE(Algorithm, kw_only=True):
-    """Exploiters do rand/1/bin among themselves, and explorers take Gaussian steps alone."""
+@dataclasses.dataclass(kw_only=True)
+class ExploiterPool(Pool):
+    """A pool whose partners are exploiters. `running` counts those up to each row."""
 
-    size: int = static()
-    preset: Preset
+    exploiters: jax.Array
+    running: jax.Array
 
-    def first_size(self, dim: int, max_evals: int | None) -> int:
-        return self.size
+    def partner_indices(self, own: jax.Array, count: int) -> list[jax.Array]:
+        # With fewer than four exploiters these go unused. A mutation that needs still more may repeat one.
+        taken, among = [take(self.running, own) - 1], jnp.maximum(self.running[-1], max(count + 1, 4))
+        for _ in range(count):
+            taken.append(self.context.draws.below_except(among, taken, self.shape))
+        places = (
+            taken[1:] if count <= 3 else [place % jnp.maximum(self.running[-1], 1) for place in taken[1:]]
+        )
+        return computed_once([take(self.exploiters, place) for place in places])
 
-    def begin(self, population: Population, context: Context) -> tuple[Population, None]:
+
+class TradingDE(DE, kw_only=True):
+    """Exploiters do DE among themselves, and explorers take Gaussian steps alone."""
+
+    fixed_fields = ("archive", "ties", "second_trial")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.size.final is not None:
+            raise ValueError(f"{self.name} trades a fixed number of places. Give size a number.")
+
+    def begin(self, population: Population, context: Context) -> tuple[Population, Any]:
         index, exploits = population.index, context.draws.permutation(population.rows) < population.rows // 2
-        places = Places(index, exploits, jnp.zeros_like(index), jnp.ones(population.rows, context.dtype))
-        return population.replace(traits=places), None
+        memory, traits = self.start_control(population, context)
+        radius = jnp.ones(population.rows, context.dtype)
+        return population.replace(
+            traits=Places(index, exploits, jnp.zeros_like(index), radius, traits)
+        ), memory
 
     def propose(self, population: Population, memory: Any, context: Context) -> Proposal:
         draws, x, places = context.draws, population.x, population.traits
         exploiters, running = marked_rows(places.exploits & (places.owner == population.index))
-        taken = [take(running, places.owner) - 1]
-        for _ in range(3):
-            taken.append(draws.below_except(jnp.maximum(running[-1], 4), taken, population.rows))
-        partners = jax.lax.optimization_barrier([take(exploiters, position) for position in taken[1:]])
-        r1, r2, r3 = (take(x, index) for index in partners)
-        parameters = self.preset.draw(None, None, population, context)
-        mutants = r1 + parameters.scale_factor[:, None] * (r2 - r3)
-        crossed = jnp.where(binomial(parameters.crossover_rate, context), mutants, x)
+        mutating = reserve(context, "mmm")["m"]
+        parameters = self.draw_parameters(memory, places.control, population, context)
+        pool = ExploiterPool(
+            population,
+            parameters,
+            mutating,
+            parents=(x, places.owner),
+            exploiters=exploiters,
+            running=running,
+        )
+        crossed, evolves = self.trials(pool, context), places.exploits & (running[-1] > 3)
 
         radius = jnp.where(places.exploits, 1, places.radius)
-        stepped = draws.normal(x.shape, x, radius[:, None] * cec_unit(context))
-        trials = midpoint(choose(places.exploits & (running[-1] > 3), crossed, stepped), x, context)
-        return Proposal(choose(radius == 0, context.uniform_points(population.rows), trials))
+        stepped = draws.normal(x.shape, x, radius[:, None] * cec_unit(context)[None])
+        trials = choose(evolves, crossed, dataclasses.replace(pool, repair=self.repair).repaired(stepped))
+        trials = choose(radius == 0, context.uniform_points(population.rows), trials)
+        return Proposal(trials, None, (parameters, evolves))
 
     def update(
         self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
-    ) -> tuple[Population, None]:
+    ) -> tuple[Population, Any]:
         order, index, places = context.order, population.index, population.traits
+        parameters, evolves = proposal.notes
+        told = (
+            parameters,
+            self.judge(population.fitness, fitness, proposal.active & evolves, context),
+            context,
+        )
+        memory = self.control.learn(memory, *told)
+        places = places.replace(control=self.control.inherit(places.control, *told))
         # Every place takes the best of its owner's trials, so that the copies stay alike.
         ranking = order.argsort(fitness, proposal.active)
         first = (
@@ -89,7 +134,13 @@ class TradingDE(Algorithm, kw_only=True):
             radius=jnp.where((radius > 20) | (radius < 1e-7), 1, radius),
         )
         places = _trade(places, kept, replaced, context)
-        return population.replace(x=x, fitness=kept).take(places.owner).replace(traits=places), None
+        return population.replace(x=x, fitness=kept).take(places.owner).replace(traits=places), memory
+
+    def observe(
+        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
+    ) -> dict[str, jax.Array]:
+        trials = Proposal(proposal.x, proposal.active & proposal.notes[1], proposal.notes[0])
+        return super().observe(population, memory, trials, fitness, context)
 
 
 def _trade(places: Places, fitness: Fitness, replaced: jax.Array, context: Context) -> Places:
@@ -112,7 +163,7 @@ def _trade(places: Places, fitness: Fitness, replaced: jax.Array, context: Conte
     given = (
         (index == source) & (freed | explores) & jnp.any(is_exploiter & replaced) & (explorers > threshold)
     )
-    return Places(
+    return places.replace(
         owner=jnp.where(given, rewarded, jnp.where(freed, index, places.owner)),
         exploits=given | promoted | (places.exploits & ~freed),
         stalls=jnp.where(stalled, 0, places.stalls),
@@ -137,7 +188,7 @@ def trade(
     crossover_rate: Any = 0.9,
     init: str | None = None,
     constraint_handling: Any = None,
-) -> Algorithm:
+) -> DE:
     """TRADE (Cai et al. 2023): each generation's N evaluations are traded between exploiters and explorers.
 
     An exploiter makes rand/1/bin trials, and wins more of them by succeeding. After `max(30, 1.5 D)`
@@ -154,7 +205,8 @@ def trade(
     return TradingDE(
         name="trade",
         size=check_count("population_size", population_size, 4),
-        preset=Preset(scale_factor, crossover_rate),
+        control=Preset(scale_factor, crossover_rate),
+        mutation="rand/1",
         sampling=init,
         constraint_handling=constraint_handling,
     )

@@ -4,12 +4,9 @@ from typing import Any
 
 import jax
 
-from jaxde._core.checks import check_choice
 from jaxde.algorithms._registry import Description, register
-from jaxde.parts.combinators import Switch
-from jaxde.parts.control import Preset
-from jaxde.parts.de import DE
-from jaxde.parts.pool import Pool
+from jaxde.parts import DE, Pool, Preset, Switch
+from jaxde.parts.checks import check_choice
 
 
 def _current_2(pool: Pool) -> jax.Array:

@@ -5,12 +5,9 @@ from typing import Any
 import jax
 
 from jaxde.algorithms._registry import Description, register
-from jaxde.parts.archive import Archive
-from jaxde.parts.combinators import Nearest
+from jaxde.parts import DE, Archive, Nearest, Pool, Size
 from jaxde.parts.control import Phases
-from jaxde.parts.de import DE
-from jaxde.parts.pool import Pool
-from jaxde.parts.size import Size, jso_size
+from jaxde.parts.size import jso_size
 
 
 def _rand_1(pool: Pool) -> jax.Array:

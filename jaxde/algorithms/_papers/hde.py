@@ -4,13 +4,10 @@ from typing import Any
 
 import jax
 
-from jaxde._core.checks import check_choice
 from jaxde.algorithms._de.classic import jde
 from jaxde.algorithms._registry import Description, register
-from jaxde.parts.combinators import Hunting, PerCoordinate
-from jaxde.parts.control import Preset
-from jaxde.parts.de import DE
-from jaxde.parts.pool import Pool
+from jaxde.parts import DE, Hunting, PerCoordinate, Pool, Preset
+from jaxde.parts.checks import check_choice
 
 _SCALE_RANGE = (0.1, 0.9)
 # The paper's hunting probability and CR for each base mutation.

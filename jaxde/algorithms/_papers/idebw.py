@@ -5,18 +5,15 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxde._core.checks import check_number
-from jaxde._core.fitness import choose
 from jaxde.algorithms._registry import Description, register
-from jaxde.parts.control import Preset, RandomStrategy
-from jaxde.parts.de import DE, SecondTrial
+from jaxde.parts import DE, Pool, Preset, RandomStrategy, SecondTrial, choose
+from jaxde.parts.checks import check_number
 from jaxde.parts.mutation import TopBased
-from jaxde.parts.pool import Pool
 
 
 def _guided(pool: Pool) -> jax.Array:
     x, (r1,) = pool.current, pool.partners(1)
-    return jnp.asarray(r1 + pool.scaled(choose(pool.parameters.strategy == 0, pool.best - x, x - pool.worst)))
+    return jnp.asarray(r1 + pool.scaled(choose(pool.strategy == 0, pool.best - x, x - pool.worst)))
 
 
 @register(

@@ -5,11 +5,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxde._core.module import Module, static
 from jaxde.algorithms._registry import Description, register
-from jaxde.parts.control import Preset
-from jaxde.parts.de import DE
-from jaxde.parts.pool import Pool
+from jaxde.parts import DE, Module, Pool, Preset, static
 
 
 class _BestAndWorst(Module):

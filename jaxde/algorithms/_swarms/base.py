@@ -6,14 +6,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxde._core.checks import check_choice
-from jaxde._core.fitness import Fitness, Order, choose, take
-from jaxde._core.module import Module
-from jaxde._core.population import Context, Population, Proposal
-from jaxde._engine.algorithm import Algorithm
-from jaxde.parts.control import Parameters
-from jaxde.parts.pool import Pool
-from jaxde.parts.size import Size
+from jaxde.parts import (
+    Algorithm,
+    Context,
+    Fitness,
+    Module,
+    Order,
+    Parameters,
+    Pool,
+    Population,
+    Proposal,
+    Size,
+    choose,
+    take,
+)
+from jaxde.parts.arrays import stack
+from jaxde.parts.checks import check_choice
 
 
 class Swarm(Algorithm, kw_only=True):
@@ -66,7 +74,7 @@ class Leaders(Module):
 
     def challenged(self, x: jax.Array, fitness: Fitness, order: Order) -> "Leaders":
         """The best among these leaders and the given points. A tie goes to the leader."""
-        x, fitness = joined((self.x, self.fitness), (x, fitness))
+        x, fitness = stack((self.x, self.fitness), (x, fitness))
         return self.of(len(self.x), x, fitness, order)
 
 
@@ -78,11 +86,6 @@ def best_indices(count: int, fitness: Fitness, order: Order) -> jax.Array:
         indices.append(order.argmin(fitness, left))
         left &= jnp.arange(rows) != indices[-1]
     return jnp.stack(indices)
-
-
-def joined(first: Any, second: Any) -> Any:
-    """The rows of one pytree, followed by those of another."""
-    return jax.tree.map(lambda *parts: jnp.concatenate(parts), first, second)
 
 
 def accept(accepted: jax.Array, population: Population, x: jax.Array, fitness: Fitness) -> Population:

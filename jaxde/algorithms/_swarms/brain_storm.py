@@ -7,14 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxde._core.checks import check_number
-from jaxde._core.fitness import Fitness, choose, take
-from jaxde._core.module import Module
-from jaxde._core.population import Context, Population, Proposal
-from jaxde._core.random import Draws
-from jaxde._engine.sampling import sample
 from jaxde.algorithms._registry import Description, register
 from jaxde.algorithms._swarms.base import Leaders, Swarm, accept, pool_of
+from jaxde.parts import Context, Draws, Fitness, Module, Population, Proposal, choose, computed_once, take
+from jaxde.parts.checks import check_number
+from jaxde.parts.draws import sample
 
 GRID, STORM, RESTART = np.arange(3, dtype=np.int32)
 _GROUPS = 5
@@ -100,7 +97,7 @@ class BrainStorm(Swarm, kw_only=True):
         rate = 0.2 + 0.6 * context.progress
         ideas += rate * draws.chance(rate, (shape[0], 1)) * draws.uniform(shape) * (best - ideas)
         spread = jnp.exp(1 - 1 / (1 - context.progress)) * self.noise * (context.upper - context.lower)
-        spread = lax.optimization_barrier(spread.astype(context.dtype))
+        spread = computed_once(spread.astype(context.dtype))
         return jnp.asarray(ideas + spread * draws.uniform(shape) * draws.normal(shape))
 
     def _restart(self, population: Population, stale: jax.Array, context: Context) -> jax.Array:
@@ -116,7 +113,7 @@ def grid_sample(draws: Draws, rows: int, lower: jax.Array, upper: jax.Array) -> 
         return sample("latin_hypercube", draws, rows, lower, upper)
     shape = (rows, len(lower))
     # The row's number in the lowest bits rules out ties.
-    keys = lax.optimization_barrier(draws.bits(shape) * _MOST_RANKED + lax.iota(np.uint32, rows)[:, None])
+    keys = computed_once(draws.bits(shape) * _MOST_RANKED + lax.iota(np.uint32, rows)[:, None])
     cell = lax.fori_loop(
         np.int32(0), np.int32(rows), lambda row, cell: cell + (keys > keys[row]), jnp.zeros(shape, np.int32)
     )

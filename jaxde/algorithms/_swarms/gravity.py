@@ -7,11 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxde._core.checks import check_number
-from jaxde._core.fitness import Fitness, choose, take
-from jaxde._core.module import Module
-from jaxde._core.population import Context, Population, Proposal
-from jaxde._core.random import Draws
 from jaxde.algorithms._registry import Description, register
 from jaxde.algorithms._swarms.base import (
     Leaders,
@@ -23,7 +18,8 @@ from jaxde.algorithms._swarms.base import (
     pool_of,
     shares,
 )
-from jaxde.parts.repair import redraw
+from jaxde.parts import Context, Draws, Fitness, Module, Population, Proposal, choose, redraw, take
+from jaxde.parts.checks import check_number
 
 _SOFTENING = 2.0**-52
 _TOTAL_PULL = 8

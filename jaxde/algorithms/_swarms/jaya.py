@@ -8,13 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxde._core.checks import check_number
-from jaxde._core.fitness import choose, take
-from jaxde._core.population import Context, Population, Proposal
-from jaxde._core.random import Draws
 from jaxde.algorithms._registry import Description, register
 from jaxde.algorithms._swarms.base import Swarm, pool_of
-from jaxde.parts.size import Size
+from jaxde.parts import Context, Draws, Population, Proposal, Size, choose, computed_once, take
+from jaxde.parts.checks import check_number
 
 
 def levy_lengths(draws: Draws, shape: tuple[int, ...], index: Any) -> jax.Array:
@@ -23,7 +20,7 @@ def levy_lengths(draws: Draws, shape: tuple[int, ...], index: Any) -> jax.Array:
     gammas = jnp.exp(lax.lgamma(1 + index) - lax.lgamma((1 + index) / 2))
     log_spread = jnp.log(gammas * jnp.sin(math.pi / 2 * index) / (index * 2 ** ((index - 1) / 2)))
     above, below = (jnp.abs(draws.normal(shape)).astype(np.float32) for _ in range(2))
-    return above * jnp.exp((lax.optimization_barrier(log_spread) - jnp.log(below)) * (1 / index))
+    return above * jnp.exp((computed_once(log_spread) - jnp.log(below)) * (1 / index))
 
 
 class LevyJaya(Swarm, kw_only=True):
@@ -54,7 +51,7 @@ class EnhancedJaya(Swarm, kw_only=True):
             for guide in (pool.best, pool.worst)
         )
         history = take(jnp.where(draws.chance(0.5), x, memory), draws.permutation(len(x)))
-        is_local, stride = lax.optimization_barrier((draws.chance(0.5, len(x)), draws.normal((len(x), 1))))
+        is_local, stride = computed_once((draws.chance(0.5, len(x)), draws.normal((len(x), 1))))
         return Proposal(x + choose(is_local, towards - away, stride * (history - x)), notes=history)
 
 

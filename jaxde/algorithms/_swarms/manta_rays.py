@@ -8,13 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxde._core.checks import check_number
-from jaxde._core.fitness import choose, take
-from jaxde._core.module import Module
-from jaxde._core.population import Context, Population, Proposal
 from jaxde.algorithms._registry import Description, register
 from jaxde.algorithms._swarms.base import Swarm, ascending, inverse, pool_of, shares
-from jaxde.parts.repair import redraw
+from jaxde.parts import Context, Module, Population, Proposal, choose, computed_once, redraw, take
+from jaxde.parts.checks import check_number
 
 # As shares of the population: where the first two layers end, and how far down the ranking they look.
 _LAYER_ENDS = (0.6, 0.9)
@@ -80,7 +77,7 @@ def _forage(population: Population, best: jax.Array, context: Context) -> jax.Ar
     x, draws, rows = population.x, context.draws, population.rows
     turn = draws.uniform((rows, 1))
     spiral = 2 * jnp.exp(turn * (1 - context.progress)) * jnp.sin(2 * math.pi * turn)
-    chains, exploits, spiral = lax.optimization_barrier(
+    chains, exploits, spiral = computed_once(
         (draws.chance(0.5, rows), draws.chance(context.progress, rows), spiral)
     )
     centre = choose(chains | exploits, best[None], context.uniform_points(rows))

@@ -5,12 +5,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxde._core.checks import check_number
-from jaxde._core.fitness import Fitness, choose
-from jaxde._core.module import Module
-from jaxde._core.population import Context, Population, Proposal
 from jaxde.algorithms._registry import Description, register
 from jaxde.algorithms._swarms.base import Swarm, pool_of
+from jaxde.parts import Context, Fitness, Module, Population, Proposal, choose
+from jaxde.parts.checks import check_number
 
 
 class Flight(Module):

@@ -8,14 +8,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxde._core.checks import check_count, check_number
-from jaxde._core.fitness import Fitness, choose, take
-from jaxde._core.module import Module, static
-from jaxde._core.population import Context, Population, Proposal
-from jaxde._core.random import Draws, unit_interval
 from jaxde.algorithms._registry import Description, register
 from jaxde.algorithms._swarms.base import Swarm, accept, keeps_faults, lengths, planned_generations, pool_of
-from jaxde.parts.repair import redraw
+from jaxde.parts import (
+    Context,
+    Draws,
+    Fitness,
+    Module,
+    Population,
+    Proposal,
+    choose,
+    computed_once,
+    redraw,
+    static,
+    take,
+)
+from jaxde.parts.checks import check_count, check_number
+from jaxde.parts.draws import unit_interval
 
 _MOST_COORDINATES = 10
 
@@ -69,7 +78,7 @@ class TripleSearch(Swarm, kw_only=True):
             searchers = population.index.at[slot].set(population.index, mode="drop")
             owner = take(searchers, lax.div(population.index, each))
             reach = self._radius(population, context) * (logistic_orbit(context, population.rows) - 0.5)
-            offset = lax.optimization_barrier(reach)[:, None] * (context.upper - context.lower)
+            offset = computed_once(reach)[:, None] * (context.upper - context.lower)
             return take(population.x, owner) + take(memory.step, owner) + offset, each * searched[-1], owner
 
         points, count, owner = lax.cond(jnp.any(memory.searching), tries, trials)
@@ -159,7 +168,7 @@ def sparse_directions(context: Context, rows: int) -> tuple[jax.Array, jax.Array
     cosine = jnp.where((above == count - 1) & (count > 1), 1, cotangent * sine)
     # The highest pick's angle goes round the whole circle, so its sine has either sign.
     parts = jnp.where((above > 0) & draws.chance(0.5, rows), -sines, sines) * cosine
-    picks, parts = lax.optimization_barrier((picks, parts))
+    picks, parts = computed_once((picks, parts))
 
     hits = [pick[:, None] == lax.iota(np.int32, dim) for pick in picks]
     chosen, direction = hits[0], jnp.zeros((rows, dim), context.dtype)

@@ -6,13 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxde._core.fitness import Fitness, Order, take
-from jaxde._core.module import static
-from jaxde._core.population import Context, Population, Proposal
 from jaxde.algorithms._registry import Description, register
-from jaxde.algorithms._swarms.base import Leaders, Swarm, accept, best_indices, joined, keeps_faults, pool_of
+from jaxde.algorithms._swarms.base import Leaders, Swarm, accept, best_indices, keeps_faults, pool_of
+from jaxde.parts import Context, Fitness, Order, Population, Proposal, Size, static, take
+from jaxde.parts.arrays import stack
 from jaxde.parts.combinators import wolf_move
-from jaxde.parts.size import Size
 
 _LEADERS = 3
 
@@ -39,7 +37,7 @@ class GreyWolves(Swarm, kw_only=True):
 
 def overwritten(leaders: Leaders, x: Any, fitness: Fitness, order: Order) -> Leaders:
     """The leaders once each point in turn has overwritten the first that it beats. A tie ends its turn."""
-    x, fitness = joined((leaders.x, leaders.fitness), (x, fitness))
+    x, fitness = stack((leaders.x, leaders.fitness), (x, fitness))
     merit, index = order.merit(fitness), lax.iota(np.int32, len(x))
     # A point with no finite value has the merit of the worst that has one, and must not displace it.
     merit = jnp.where(fitness.value < np.inf, merit, np.inf)

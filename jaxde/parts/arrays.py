@@ -1,0 +1,93 @@
+"""Tools for the rows of arrays and pytrees, in the forms that compile to fast code."""
+
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.typing import ArrayLike
+
+from jaxde._core.fitness import choose, take, with_head
+
+__all__ = [
+    "choose",
+    "computed_once",
+    "live_mean",
+    "live_moments",
+    "marked_rows",
+    "put",
+    "ratio",
+    "stack",
+    "take",
+    "when",
+    "with_head",
+]
+
+_Tree = TypeVar("_Tree")
+
+
+def put(rows: _Tree, index: jax.Array, values: _Tree) -> _Tree:
+    """Every leaf with `values` at the distinct indices. An index past the end is ignored."""
+
+    def write(leaf: jax.Array, new: jax.Array) -> jax.Array:
+        return leaf.at[index].set(jnp.asarray(new, leaf.dtype), mode="drop", wrap_negative_indices=False)
+
+    return cast(_Tree, jax.tree.map(write, rows, values))
+
+
+def marked_rows(mask: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The indices of the marked rows in order, padded with zeros, and the running count of marks."""
+    running, index = jnp.cumsum(mask, dtype=np.int32), lax.iota(np.int32, len(mask))
+    return put(jnp.zeros_like(index), jnp.where(mask, running - 1, len(mask)), index), running
+
+
+def stack(*trees: _Tree) -> _Tree:
+    """The rows of several pytrees, one after another."""
+    return cast(_Tree, jax.tree.map(lambda *leaves: jnp.concatenate(leaves), *trees))
+
+
+def when(condition: ArrayLike, change: Callable[[_Tree], _Tree], tree: _Tree) -> _Tree:
+    """`change(tree)` if the condition holds, and else the tree. `change` must keep shapes and dtypes.
+
+    Unlike `lax.cond` it copies nothing, and under `vmap` it is skipped if no run needs it.
+    """
+
+    def turn(carry: tuple[ArrayLike, _Tree]) -> tuple[ArrayLike, _Tree]:
+        changed = jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), change(carry[1]), carry[1])
+        return jnp.bool_(False), changed
+
+    return lax.while_loop(lambda carry: carry[0], turn, (condition, tree))[1]
+
+
+def computed_once(values: _Tree) -> _Tree:
+    """The same values, stored before they are used. It is for speed only.
+
+    XLA fuses cheap work into the loop that reads it, so it may draw a trial's F or donors again for each
+    coordinate. Pass such numbers through here before they meet the points.
+    """
+    return cast(_Tree, lax.optimization_barrier(values))
+
+
+def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: ArrayLike = 0) -> jax.Array:
+    """`top / bottom` where the bottom is positive."""
+    is_positive = jnp.greater(bottom, 0)
+    return jnp.where(is_positive, top / jnp.where(is_positive, bottom, 1), otherwise)
+
+
+def live_mean(values: jax.Array, live: jax.Array | None) -> jax.Array:
+    """The mean of the rows that a mask such as `population.live` or `outcome.success` marks; NaN of none."""
+    values = values.astype(values.dtype if jnp.issubdtype(values.dtype, jnp.floating) else float)
+    if live is None:
+        return jnp.mean(values, axis=0)
+    total = jnp.sum(choose(live, values, jnp.zeros_like(values)), axis=0)
+    return ratio(total, jnp.sum(live, dtype=values.dtype), np.nan)
+
+
+def live_moments(rows: jax.Array, count: ArrayLike) -> tuple[jax.Array, jax.Array]:
+    """The mean and variance of the first `count` rows. Equal rows give a variance of exactly 0."""
+    live = lax.broadcasted_iota(np.int32, rows.shape, 0) < count
+    offsets = jnp.where(live, rows - rows[:1], 0)
+    mean = jnp.sum(offsets, axis=0) / count
+    return rows[0] + mean, jnp.sum(jnp.where(live, offsets - mean[None], 0) ** 2, axis=0) / count
