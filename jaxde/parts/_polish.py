@@ -146,6 +146,13 @@ class Polished(Algorithm, kw_only=True):
             took_round=polishing,
         )
 
+    def observe(
+        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
+    ) -> dict[str, jax.Array]:
+        polishing = proposal.notes.starts | ~memory.descent.finished
+        own = proposal.replace(active=proposal.active & ~polishing, notes=proposal.notes.base)
+        return self.base.observe(population, memory.base, own, fitness, context)
+
     def ends_generation(self, memory: Any) -> Any:
         return ~memory.took_round & self.base.ends_generation(memory.base)
 

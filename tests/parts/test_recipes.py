@@ -17,7 +17,7 @@ NOT_DE = {"agbso", "auto", "disgsa", "ejaya", "gnhgwo", "gwo", "hmrfo", "lja", "
 EVERY_DE = [name for name in algorithms.names() if name not in NOT_DE]
 # One name for each recipe. The rest differ from one of these only in the name of a mutation or crossover.
 RECIPES = [name for name in EVERY_DE if "/" not in name] + ["de/rand/1/bin", "hde/rand/1"]
-QUICK = {"rdex", "jde100"}
+QUICK = {"rdex"}
 CHANGES = {
     "crossover": lambda rate, context: jnp.arange(context.dim) == 0,
     "repair": lambda trials, parents, context: jnp.where(abs(trials) > 5, parents, trials),
@@ -82,7 +82,7 @@ def test_a_field_without_meaning_is_refused(name, field):
 def test_each_replaced_part_changes_the_trials(name):
     algorithm = algorithms.get(name)
     variants = {part: algorithm.replace(**{part: new}) for part, new in CHANGES.items()}
-    variants |= {"eigen": algorithm.replace(crossover=parts.EigenCrossover(1.0)), "own": algorithm}
+    variants |= {"eigen": algorithm.replace(crossover=parts.EigenCrossover(1.0, 0.3)), "own": algorithm}
     trials = jax.device_get(_quick_jit(lambda: {part: first_trials(v) for part, v in variants.items()})())
     own = trials.pop("own")
     for part, changed in trials.items():

@@ -6,7 +6,7 @@ import pytest
 
 from jaxde import algorithms
 from jaxde.algorithms._de.cjade import chaotic_sequences
-from jaxde.algorithms._de.cobide import principal_axes
+from jaxde.parts.eigen import principal_axes
 
 
 def bowl(x):

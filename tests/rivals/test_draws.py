@@ -5,8 +5,8 @@ import numpy as np
 from scipy import stats
 
 from jaxde.algorithms._de.idebd import _among
-from jaxde.algorithms._de.rdex import _linear_ranks
 from jaxde.algorithms._de.stores import Exclusions, Reservoir, Trail
+from jaxde.parts.success_parts import linear_ranks
 
 SIGNIFICANT = 1e-4
 
@@ -55,7 +55,7 @@ def test_a_restart_avoids_the_excluded_intervals(over_streams):
 
 def test_rdex_ranks_have_linear_weights(over_streams):
     def sample(context):
-        return _linear_ranks(6, 4, None, 1, context), _linear_ranks(6, 6, jnp.int32(2), 1, context)
+        return linear_ranks(6, 4, None, 1, context), linear_ranks(6, 6, jnp.int32(2), 1, context)
 
     leading, avoiding = over_streams(sample, 4000)
     assert_proportional(leading, [6, 5, 4, 3])

@@ -23,13 +23,13 @@ def test_lsrtde_keeps_the_best_and_the_newest(rounds):
     top = list(live_values(run[0].before.population))
     queue, successes, tried, spent = list(top), [], 0, 24
     for each in run:
-        targets = live_values(each.before.memory.newest)[each.notes[0][: len(each.values)]]
+        targets = live_values(each.before.memory.newest)[each.notes.target[: len(each.values)]]
         for value in each.values[each.values <= targets]:
             queue = [*queue[1:], value]
             successes.append(value)
         tried, spent = tried + len(each.values), spent + len(each.values)
         if tried == len(top):
-            assert each.after.memory.success_rate == pytest.approx(len(successes) / tried)
+            assert each.after.memory.rates.success_rate == pytest.approx(len(successes) / tried)
             size = int(24 - 20 * (spent / 600))
             top, successes, tried = sorted(top + successes)[:size], [], 0
             queue = [value for value in queue if value in sorted(queue)[:size]]
@@ -40,7 +40,7 @@ def test_lsrtde_keeps_the_best_and_the_newest(rounds):
 
 def test_rdex_orders_its_donors_only_late(rounds):
     run = rounds(algorithms.rdex(population_size=30), bowl, 4, 1500, 130)
-    ordered = [each.notes[1].strategy[: len(each.x)] for each in run]
+    ordered = [each.notes.ordered[: len(each.x)] for each in run]
     is_late = [each.before.num_evals >= 0.7 * 1500 for each in run]
     assert not np.concatenate(list(itertools.compress(ordered, np.logical_not(is_late)))).any()
     assert np.concatenate(list(itertools.compress(ordered, is_late))).mean() > 0.5
@@ -48,7 +48,7 @@ def test_rdex_orders_its_donors_only_late(rounds):
     # A trial with noise keeps no coordinate of its target, and one without keeps those it did not cross.
     noisy = []
     for each in run[:30]:
-        target, share = each.notes[0][: len(each.x)], each.notes[1].crossover_rate[: len(each.x)]
+        target, share = each.notes.target[: len(each.x)], each.notes.share[: len(each.x)]
         kept = np.mean(each.x == each.before.memory.newest.x[target], axis=1)
         noisy.extend(kept[share < 1] == 0)
     assert np.mean(noisy) == pytest.approx(0.4, abs=3 * np.sqrt(0.24 / len(noisy)))

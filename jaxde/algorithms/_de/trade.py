@@ -1,7 +1,7 @@
 """TRADE: a fixed number of evaluations a generation, traded between exploiters and explorers."""
 
 import dataclasses
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +24,7 @@ from jaxde.parts import (
 from jaxde.parts.arrays import marked_rows
 from jaxde.parts.checks import check_count
 from jaxde.parts.draws import reserve
+from jaxde.parts.repair import Repair
 from jaxde.parts.success_parts import cec_unit
 
 
@@ -90,6 +91,7 @@ class TradingDE(DE, kw_only=True):
             population,
             parameters,
             mutating,
+            repair=cast(Repair, self.repair),
             parents=(x, places.owner),
             exploiters=exploiters,
             running=running,
@@ -98,7 +100,7 @@ class TradingDE(DE, kw_only=True):
 
         radius = jnp.where(places.exploits, 1, places.radius)
         stepped = draws.normal(x.shape, x, radius[:, None] * cec_unit(context)[None])
-        trials = choose(evolves, crossed, dataclasses.replace(pool, repair=self.repair).repaired(stepped))
+        trials = choose(evolves, crossed, pool.repaired(stepped))
         trials = choose(radius == 0, context.uniform_points(population.rows), trials)
         return Proposal(trials, None, (parameters, evolves))
 
