@@ -6,23 +6,28 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict
 
 import matplotlib as mpl
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patheffects import Normal
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
+from matplotlib.typing import LineStyleType
 
 from jaxde.experiments.report._text import printable
 
 WIDTH = 9.6
+COLUMN_WIDTH = 3.5  # One column of an article.
 LINE_HEIGHT = 0.165
 
 _COLOURS = ["#0072b2", "#d55e00", "#009e73", "#b8439b", "#d99a00", "#3fa9e0", "#222222", "#7a4fd0", "#8c613c"]
-_DASHES: list[Any] = ["-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2))]
-_STYLE: dict[Any, Any] = {
+# Colours, dashes and markers come round at different rates, so two lines differ in greyscale too.
+_DASHES: list[LineStyleType] = ["-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (8, 2))]
+_MARKERS = "os^DvxP*"
+_STYLE = {
     "font.size": 8.5,
     "text.parse_math": False,
     "axes.spines.top": False,
@@ -40,13 +45,28 @@ _STYLE: dict[Any, Any] = {
 
 @dataclass(frozen=True)
 class Picture:
-    """A rendered figure. `name` is the stem of its files, made of lower-case letters, digits and hyphens."""
+    """A rendered figure. `name` is the stem of its files, made of lower-case letters, digits and hyphens.
+
+    One without `svg` and `png` is for print only, and the page links to it by its `title`.
+    """
 
     name: str
     caption: str
     svg: str
     pdf: bytes
     png: bytes
+    title: str = ""
+
+
+class LineStyle(TypedDict):
+    color: str
+    linestyle: LineStyleType
+    linewidth: float
+    marker: str
+    markersize: float
+    markeredgewidth: float
+    markerfacecolor: str
+    gid: str
 
 
 @contextmanager
@@ -54,7 +74,7 @@ def drawing() -> Iterator[None]:
     """The report's style, whatever the user's own Matplotlib settings are."""
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
-        mpl.rcParams.update(_STYLE)
+        mpl.style.use(_STYLE)
         # A name in a script that the font lacks still shows in the page, where the browser draws it.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         yield
@@ -62,22 +82,34 @@ def drawing() -> Iterator[None]:
 
 def render(figure: Figure, name: str, caption: str) -> Picture:
     """Saves a figure in all three formats. Artists tagged `hidden` appear in the page only, on demand."""
-
-    def save(extension: str, **options: Any) -> bytes:
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format=extension, **options)
-        return buffer.getvalue()
-
-    svg = save("svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])).decode()
+    drawn, png = io.BytesIO(), io.BytesIO()
+    figure.savefig(drawn, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
+    svg = drawn.getvalue().decode()
     svg = re.sub(r'<g id="tag:([^"]*)"', r'<g class="\1"', svg[svg.index("<svg") :])
     svg = re.sub(r'<g id="[^"]*"', "<g", svg)
+    _hide(figure)
+    figure.savefig(png, format="png", dpi=150, pil_kwargs={"compress_level": 3})
+    return Picture(name, caption, svg, _pdf(figure), png.getvalue())
+
+
+def render_for_print(figure: Figure, name: str, title: str, caption: str) -> Picture:
+    """Saves a figure as a PDF alone."""
+    _hide(figure)
+    return Picture(name, f"{title}. {caption}", "", _pdf(figure), b"", title)
+
+
+def _hide(figure: Figure) -> None:
     for artist in figure.artists:
         artist.set_visible("hidden" not in (artist.get_gid() or ""))
-    png = save("png", dpi=150, pil_kwargs={"compress_level": 3})
-    # Publishers reject Type 3 fonts, and embedding TrueType is slow, so the PDF's letters are outlines.
+
+
+def _pdf(figure: Figure) -> bytes:
+    # Publishers reject Type 3 fonts, and embedding TrueType is slow, so the letters are outlines.
     for text in figure.findobj(Text):
         text.set_path_effects([Normal()])
-    return Picture(name, caption, svg, save("pdf", metadata={"CreationDate": None}), png)
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="pdf", metadata={"CreationDate": None})
+    return buffer.getvalue()
 
 
 def tag(index: int, *classes: str) -> str:
@@ -89,9 +121,17 @@ def colour(index: int) -> str:
     return _COLOURS[index % len(_COLOURS)]
 
 
-def line_style(index: int) -> dict[str, Any]:
-    dashes = _DASHES[index // len(_COLOURS) % len(_DASHES)]
-    return {"color": colour(index), "linestyle": dashes, "linewidth": 1.3, "gid": tag(index)}
+def line_style(index: int) -> LineStyle:
+    return {
+        "color": colour(index),
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "linewidth": 1.1,
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markersize": 4.2,
+        "markeredgewidth": 0.9,
+        "markerfacecolor": "white" if index % 2 else colour(index),
+        "gid": tag(index),
+    }
 
 
 def label(name: str, length: float = 36) -> str:

@@ -2,18 +2,21 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import resources
 from pathlib import Path
 
 import jinja2
 
+from jaxde.experiments.report import _boxes, _curves, _problem_tables, _ranking_figures, _ranking_tables
 from jaxde.experiments.report import _canvas as canvas
-from jaxde.experiments.report import _problem_figures, _problem_tables, _ranking_figures, _ranking_tables
 from jaxde.experiments.report._canvas import Picture
 from jaxde.experiments.report._folder import write_files
 from jaxde.experiments.report._ioh import ioh_files
-from jaxde.experiments.report._table import Table, to_csv, to_latex, to_markdown
+from jaxde.experiments.report._latex import preview, to_latex
+from jaxde.experiments.report._sensitivity import sensitivity
+from jaxde.experiments.report._setting import Setting
+from jaxde.experiments.report._table import Table, to_csv, to_markdown
 from jaxde.experiments.report._text import counted, printable
 from jaxde.experiments.report._verdict import Verdict, caveats, verdict
 from jaxde.experiments.results import Results
@@ -59,45 +62,90 @@ def page_files(
         sections = [*extra, *_sections(results, comparison)]
     sections = [Section(s.title, [item for item in s.items if item]) for s in sections if any(s.items)]
     files: dict[str, str | bytes] = {}
-    for item in (item for section in sections for item in section.items):
+    items = [item for section in sections for item in section.items if isinstance(item, Table | Picture)]
+    for item in items:
         if isinstance(item, Table):
             forms = {"csv": to_csv, "md": to_markdown, "tex": to_latex}
             files |= {f"tables/{item.name}.{extension}": form(item) for extension, form in forms.items()}
-        elif isinstance(item, Picture):
-            files |= {f"figures/{item.name}.pdf": item.pdf, f"figures/{item.name}.png": item.png}
+        else:
+            images = {"pdf": item.pdf, "png": item.png}
+            files |= {f"figures/{item.name}.{extension}": data for extension, data in images.items() if data}
+    summary = opening or verdict(comparison, round_control=results.info.get("control") == comparison.control)
+    notes = notes if opening else [*notes, *caveats(comparison)]
+    if not results.info.get("complete", True):
+        notes = ["The study is not complete. This report covers the runs that finished.", *notes]
+    for_print = [item for item in items if isinstance(item, Picture) and not item.svg]
+    shown = [item for item in items if (not item.folded if isinstance(item, Table) else item.svg)]
+    shown += for_print[:2]
+    files["latex/preview.tex"] = preview(
+        results.title, [f"{summary.headline}.", *summary.details, *notes], shown
+    )
     files |= {f"ioh/{path}": content for path, content in ioh_files(results, comparison.blocks)}
-    files["report.html"] = _html(results, comparison, sections, notes, opening)
+    files["report.html"] = _html(results, comparison, sections, notes, summary, has_sizes=opening is None)
     return files
 
 
 def _sections(results: Results, comparison: Comparison) -> list[Section]:
-    ranking = [
+    setting = Setting(comparison, results)
+    traced = {name for name, _, _ in results.traces}
+
+    def stated(*items: Table | Picture | None, only: set[str] | None = None) -> list[Table | Picture]:
+        """The items, with the dimensions, runs and budget in their captions."""
+        words = setting.of(comparison.blocks, only)
+        return [
+            replace(item, setting=words)
+            if isinstance(item, Table)
+            else replace(item, caption=f"{item.caption} {words}".strip())
+            for item in items
+            if item
+        ]
+
+    ranking = stated(
         _ranking_figures.critical_difference_diagram(comparison),
         _ranking_tables.ranking(comparison),
         _ranking_tables.group_ranking(comparison),
         *_ranking_tables.competition_scores(comparison),
+    )
+    ranking += stated(_ranking_tables.u_scores(comparison, results), only=traced)
+    ranking += stated(
         _ranking_tables.pairwise(comparison),
         _ranking_tables.mark_counts(comparison),
+        _ranking_tables.marks_by_dimension(comparison),
+    )
+    by_dimension = [
+        replace(table, setting=setting.of([b for b in comparison.blocks if b.dim == dim], with_dims=False))
+        for dim, table in _problem_tables.results_by_dimension(comparison).items()
     ]
-    tables = [
-        _problem_tables.results(comparison),
+    tables = stated(
+        replace(_problem_tables.results(comparison), folded=bool(by_dimension)),
         _ranking_tables.rates(comparison),
         _problem_tables.summary(comparison),
         _problem_tables.tests(comparison),
-    ]
+    )
     by_stage: list[Picture | Table] = []
-    if comparison.rivals and len(stages := stage_ranks(results, statistic=comparison.statistic)) > 1:
-        by_stage = [_ranking_figures.rank_by_stage(stages), _ranking_tables.stage_ranking(comparison, stages)]
+    stages = stage_ranks(results, statistic=comparison.statistic)
+    if min(stages.shape) > 1:
+        figure = _ranking_figures.rank_by_stage(stages, comparison.algorithms)
+        by_stage = stated(figure, _ranking_tables.stage_ranking(comparison, stages), only=traced)
     shares = runtime_distribution(results).loc[lambda table: table.index > 0]
     known = all(block.is_error for block in comparison.blocks)
-    runtimes = [_ranking_figures.runtime_distribution(shares, known)] if len(shares) > 1 else []
+    runtimes = (
+        _ranking_figures.runtime_distribution(shares, comparison.algorithms, known)
+        if len(shares) > 1
+        else None
+    )
     return [
         Section("Ranking", ranking),
-        Section("Results", tables),
-        Section("Convergence", list(_problem_figures.convergence(comparison, results))),
-        Section("Box plots", list(_problem_figures.box_plots(comparison))),
+        Section("Results", [*by_dimension, *tables]),
+        Section(
+            "Sensitivity",
+            stated(*sensitivity(comparison, results), only=set(results.info.get("sweeps") or ())),
+        ),
+        Section("Convergence", _curves.convergence(comparison, results, setting)),
+        Section("Inside the runs", list(_curves.records(comparison, results, setting))),
+        Section("Box plots", list(_boxes.box_plots(comparison, setting))),
         Section("Rank by stage", by_stage),
-        Section("Runtime distribution", runtimes),
+        Section("Runtime distribution", stated(runtimes, only=traced)),
     ]
 
 
@@ -124,23 +172,23 @@ def _html(
     comparison: Comparison,
     sections: list[Section],
     notes: Sequence[str],
-    opening: Verdict | None,
+    opening: Verdict,
+    *,
+    has_sizes: bool,
 ) -> str:
     assets = resources.files(__package__)
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["printable"] = printable
     environment.tests["table"] = lambda item: isinstance(item, Table)
+    environment.tests["for_print"] = lambda item: isinstance(item, Picture) and not item.svg
     environment.tests["link"] = lambda item: isinstance(item, Link)
     sizes = [counted(len(comparison.algorithms), "algorithm"), counted(len(comparison.blocks), "problem")]
-    if not results.info.get("complete", True):
-        notes = ["The study is not complete. This report covers the runs that finished.", *notes]
+    num_runs = sum(len(s) for block in comparison.blocks for s in block.samples.values() if not s.printed)
     return environment.from_string((assets / "page.html").read_text("utf-8")).render(
         title=results.title,
-        sizes=""
-        if opening
-        else " · ".join(sizes + [counted(len(results.runs), "run")] * comparison.has_runs),
-        verdict=opening or verdict(comparison),
-        notes=notes if opening else [*notes, *caveats(comparison)],
+        sizes=" · ".join(sizes + [counted(num_runs, "run")] * comparison.has_runs) * has_sizes,
+        verdict=opening,
+        notes=notes,
         failures=_failures(results),
         sections=sections,
         algorithms=[(comparison.algorithms.index(name), name) for name in comparison.order],

@@ -1,6 +1,7 @@
 """A small plot in a grid of many. Matplotlib's own axes would take most of the report's time."""
 
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
 
 from matplotlib.artist import Artist
 from matplotlib.collections import LineCollection
@@ -11,6 +12,20 @@ from jaxde.experiments.report._canvas import label
 from jaxde.experiments.report._scale import Scale
 
 _GAP = 0.05
+_PANELS = 12
+
+Item = TypeVar("Item")
+Place = tuple[float, float, float, float]
+
+
+def pages(name: str, items: Sequence[Item]) -> Iterator[tuple[str, Sequence[Item]]]:
+    """The name of each figure, and the items that get a panel in it."""
+    for number, start in enumerate(range(0, len(items), _PANELS), 1):
+        yield f"{name}-{number}", items[start : start + _PANELS]
+
+
+def num_columns(num_panels: int) -> int:
+    return 2 if num_panels == 4 else 4 if num_panels > 6 else min(num_panels, 3)
 
 
 class Panel:
@@ -26,7 +41,7 @@ class Panel:
     def __init__(
         self,
         figure: Figure,
-        place: tuple[float, float, float, float],
+        place: Place,
         x: Scale,
         y: Scale,
         title: str,
@@ -69,7 +84,25 @@ class Panel:
         artist.set_transform(self._transform)
         self._figure.add_artist(artist).set_clip_box(self._clip)
 
-    def write(self, inches: float, y: float, text: str, **style: Any) -> None:
+    def write(
+        self,
+        inches: float,
+        y: float,
+        text: str,
+        *,
+        ha: str,
+        size: float | None = None,
+        gid: str | None = None,
+    ) -> None:
         """Writes at a distance from the figure's left edge, level with `y`."""
         height = self._to_inches.transform((0, y))[1]
-        self._figure.text(inches, height, text, transform=self._figure.dpi_scale_trans, va="center", **style)
+        self._figure.text(
+            inches,
+            height,
+            text,
+            transform=self._figure.dpi_scale_trans,
+            va="center",
+            ha=ha,
+            size=size,
+            gid=gid,
+        )

@@ -1,14 +1,14 @@
 """The tables with a row for each problem."""
 
 import math
-
-import numpy as np
+from dataclasses import replace
 
 from jaxde.experiments.report._table import Cell, Table
 from jaxde.experiments.report._text import MISSING, number
 from jaxde.experiments.stats import summarize
 from jaxde.experiments.stats._blocks import Block
 from jaxde.experiments.stats._comparison import Comparison, count_marks
+from jaxde.experiments.stats._samples import gaps
 
 _MARKS = {"+": "+", "=": "=", "-": "−", "": ""}
 _OUTCOMES = {"+": "better", "=": "same", "-": "worse", "": "no test"}
@@ -39,12 +39,11 @@ def _result(comparison: Comparison, block: Block, name: str, is_best: bool) -> C
 def results(comparison: Comparison) -> Table:
     """Problems × algorithms: the table that papers print."""
     names = [comparison.control, *comparison.rivals]
-    ranks = comparison.ranks[names].to_numpy()
-    is_best = ranks == np.nanmin(ranks, axis=1, keepdims=True)
-    rows = [
-        [Cell(block.label), *(_result(comparison, block, *pair) for pair in zip(names, best, strict=True))]
-        for block, best in zip(comparison.blocks, is_best.tolist(), strict=True)
-    ]
+    rows = []
+    for block in comparison.blocks:
+        behind = gaps(list(block.samples.values()), comparison.statistic)
+        best = {name for name, row in zip(block.samples, behind, strict=True) if (row <= 0).all()}
+        rows.append([Cell(block.label), *(_result(comparison, block, name, name in best) for name in names)])
     cells = [cell for row in rows for cell in row[1:]]
     kinds = {block.is_error for block in comparison.blocks}
     measure = (
@@ -58,20 +57,28 @@ def results(comparison: Comparison) -> Table:
     caption += " ± standard deviation." if any(cell.spread for cell in cells) else "."
     footer = []
     if comparison.rivals:
-        caption += " Bold is best."
+        caption += " Bold is best, or tied with it to within rounding."
         footer.append(
             [Cell("Mean rank"), *(Cell.of(comparison.friedman.mean_ranks[n], ".2f") for n in names)]
         )
     if any(cell.mark for cell in cells):
         caption += (
             f" + means that {comparison.control} is significantly better, − worse, = neither "
-            f"({'rank-sum test' if comparison.has_runs else 't-test'} at {comparison.alpha:g})."
+            f"({comparison.test_name} at {comparison.alpha:g})."
         )
-        counts = ["/".join(map(str, count_marks(comparison.duels[name]))) for name in comparison.rivals]
+        scores = [count_marks(comparison.duels[name]) for name in comparison.rivals]
+        counts = ["/".join(map(str, score)) if any(score) else MISSING for score in scores]
         footer.append([Cell("+/=/−"), Cell(MISSING), *map(Cell, counts)])
     if any(cell.text.endswith("†") for cell in cells):
         caption += " † Some runs are infeasible or non-finite; a mean covers the feasible ones."
     return Table("results", "Final results on each problem", caption, ["Problem", *names], rows, footer)
+
+
+def results_by_dimension(comparison: Comparison) -> dict[int, Table]:
+    return {
+        dim: replace(results(part), name=f"results-d{dim}", title=f"Final results at D = {dim}")
+        for dim, part in comparison.by_dimension.items()
+    }
 
 
 def summary(comparison: Comparison) -> Table | None:
@@ -102,6 +109,7 @@ def summary(comparison: Comparison) -> Table | None:
             *(Cell.of(record[key], spec or _format(block)) for key, (_, spec) in columns.items()),
         ]
         for block, record in zip(blocks, frame.to_dict("records"), strict=True)
+        if not (comparison.has_runs and block.samples[record["algorithm"]].printed)
     ]
     caption = "Errors where the optimum is known, otherwise values. Mean and std cover the feasible runs."
     if "expected_evals" in columns:
@@ -119,7 +127,8 @@ def tests(comparison: Comparison) -> Table | None:
         for rival in comparison.rivals:
             if duel := comparison.duels[rival].get(block.label):
                 ranked = [Cell.of(duel.rank_sum.p_value, "p"), Cell.of(duel.rank_sum.effect_size, ".2f")]
-                reason = (duel.rank_sum.reason if comparison.has_runs else "") or duel.t_test.reason
+                is_printed = any(block.samples[name].printed for name in (comparison.control, rival))
+                reason = ("" if is_printed else duel.rank_sum.reason) or duel.t_test.reason
                 rows.append(
                     [
                         *map(Cell, (block.label, rival, _OUTCOMES[duel.mark])),

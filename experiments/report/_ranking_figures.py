@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,8 @@ from jaxde.experiments.report._canvas import LINE_HEIGHT, WIDTH, Picture
 from jaxde.experiments.report._scale import power_of_ten
 from jaxde.experiments.stats import critical_difference
 from jaxde.experiments.stats._comparison import Comparison
+
+_INK = "#222222"
 
 
 def cliques(ranks: Sequence[float], gap: float) -> list[tuple[int, int]]:
@@ -47,24 +48,30 @@ def critical_difference_diagram(comparison: Comparison) -> Picture | None:
     end = max(k, 1 + gap)
     axes.set(xlim=(1, end), ylim=(depth, -0.7))
     axes.set_axis_off()
-    ink: dict[str, Any] = {"color": "#222222", "clip_on": False}
-    axes.hlines([0, -0.42], 1, [k, 1 + gap], linewidth=1, **ink)
-    axes.vlines([1, 1 + gap], -0.46, -0.38, linewidth=1, **ink)
+    axes.hlines([0, -0.42], 1, [k, 1 + gap], linewidth=1, color=_INK, clip_on=False)
+    axes.vlines([1, 1 + gap], -0.46, -0.38, linewidth=1, color=_INK, clip_on=False)
     axes.text(1 + gap / 2, -0.48, f"CD = {gap:.2f}", ha="center")
     marks = range(1, k + 1, math.ceil(k / 20))
-    axes.vlines(marks, -0.06, 0, linewidth=1, **ink)
+    axes.vlines(marks, -0.06, 0, linewidth=1, color=_INK, clip_on=False)
     for mark in marks:
         axes.text(mark, -0.1, str(mark), ha="center")
     for place, (name, rank) in enumerate(zip(names, ranks, strict=True)):
         index, on_left = comparison.algorithms.index(name), place < half
         row = first_row + 0.2 * (place if on_left else k - 1 - place)
         edge, out = (1, -0.015 * (end - 1)) if on_left else (end, 0.015 * (end - 1))
-        axes.plot([rank, rank, edge + out], [0, row, row], clip_on=False, **canvas.line_style(index))
+        axes.plot(
+            [rank, rank, edge + out],
+            [0, row, row],
+            clip_on=False,
+            color=canvas.colour(index),
+            linewidth=1.3,
+            gid=canvas.tag(index),
+        )
         side = "right" if on_left else "left"
         axes.text(edge + 1.5 * out, row, labels[place], ha=side, va="center", gid=canvas.tag(index))
     for level, (first, last) in enumerate(bars):
         span, height = [ranks[first], ranks[last]], [0.13 + 0.09 * level] * 2
-        axes.plot(span, height, "o-", linewidth=3, markersize=3, color="#222222", clip_on=False)
+        axes.plot(span, height, "o-", linewidth=3, markersize=3, color=_INK, clip_on=False)
     caption = (
         f"Mean ranks, best on the left. A bar joins algorithms that the Nemenyi test at {comparison.alpha:g} "
         "cannot tell apart."
@@ -73,7 +80,9 @@ def critical_difference_diagram(comparison: Comparison) -> Picture | None:
     return canvas.render(figure, "critical-difference", caption)
 
 
-def _labelled_lines(table: pd.DataFrame, limits: tuple[float, float], **style: Any) -> tuple[Figure, Axes]:
+def _labelled_lines(
+    table: pd.DataFrame, limits: tuple[float, float], algorithms: list[str], drawstyle: str = "default"
+) -> tuple[Figure, Axes]:
     """A line per column, named at its right end rather than in a legend."""
     labels = [canvas.label(name) for name in table.columns]
     height = max(2.6, 1.35 * LINE_HEIGHT * len(labels))
@@ -88,26 +97,30 @@ def _labelled_lines(table: pd.DataFrame, limits: tuple[float, float], **style: A
     # Labels move apart just enough not to overlap, and stay beside the axes.
     slack = isotonic_regression(ends[order] - steps).x
     for index, spot in zip(order.tolist(), slack.clip(0, 1 - steps[-1]) + steps, strict=True):
-        line, frame = canvas.line_style(index), axes.transAxes
-        axes.plot(table.index, table.iloc[:, index], **line, **style)
-        leader = 1 + np.array([0, 0.18, 0.36]) / width
-        axes.plot(leader, [ends[index], spot, spot], transform=frame, clip_on=False, **line)
+        line, frame = canvas.line_style(algorithms.index(table.columns[index])), axes.transAxes
+        marked = np.linspace(table.index[0], table.index[-1], 6 * len(ends))[index :: len(ends)]
+        spots = np.unique(np.searchsorted(table.index, marked).clip(max=len(table) - 1)).tolist()
+        axes.plot(table.index, table.iloc[:, index], drawstyle=drawstyle, markevery=spots, **line)
+        leader = 1 + np.array([0, 0.18, 0.32]) / width
+        axes.plot(leader, [ends[index], spot, spot], transform=frame, clip_on=False, markevery=[2], **line)
         axes.text(1 + 0.4 / width, spot, labels[index], transform=frame, va="center", gid=line["gid"])
     return figure, axes
 
 
-def rank_by_stage(stages: pd.DataFrame) -> Picture:
-    figure, axes = _labelled_lines(stages, (stages.max().max() + 0.3, max(stages.min().min() - 0.3, 0.9)))
+def rank_by_stage(stages: pd.DataFrame, algorithms: list[str]) -> Picture:
+    figure, axes = _labelled_lines(
+        stages, (stages.max().max() + 0.3, max(stages.min().min() - 0.3, 0.9)), algorithms
+    )
     axes.set(xlim=(stages.index[0], 1), xlabel="Share of the evaluation budget", ylabel="Mean rank")
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.yaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
     return canvas.render(figure, "rank-by-stage", "Mean rank as the budget is spent. The best is on top.")
 
 
-def runtime_distribution(shares: pd.DataFrame, every_optimum_known: bool) -> Picture:
+def runtime_distribution(shares: pd.DataFrame, algorithms: list[str], every_optimum_known: bool) -> Picture:
     logged = shares.set_axis(np.log10(shares.index))
     top = min(1.0, max(1.1 * shares.max().max(), 0.05))
-    figure, axes = _labelled_lines(logged, (-0.01 * top, 1.01 * top), drawstyle="steps-post")
+    figure, axes = _labelled_lines(logged, (-0.01 * top, 1.01 * top), algorithms, drawstyle="steps-post")
     first, last = logged.index[0], logged.index[-1]
     powers = range(math.ceil(first), math.floor(last + 1e-9) + 1)
     if len(powers) > 1:

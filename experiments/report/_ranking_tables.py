@@ -6,11 +6,22 @@ from collections import Counter
 import pandas as pd
 
 from jaxde.experiments.report._table import Cell, Table
-from jaxde.experiments.report._text import counted, p_phrase
-from jaxde.experiments.stats import cec2017_score, cec2019_score, cec2022_score, friedman, holm
-from jaxde.experiments.stats._blocks import column
+from jaxde.experiments.report._text import MISSING, counted, p_phrase
+from jaxde.experiments.results import Results
+from jaxde.experiments.stats import (
+    Score,
+    cec2017_score,
+    cec2019_score,
+    cec2022_score,
+    friedman,
+    holm,
+    u_score,
+)
 from jaxde.experiments.stats._comparison import Comparison, count_marks
 from jaxde.experiments.stats._friedman import critical_difference
+from jaxde.experiments.stats._summary import successes
+from jaxde.experiments.stats._ties import gap
+from jaxde.experiments.stats._u_score import SUITES as U_SCORE_SUITES
 
 
 def ranking(comparison: Comparison) -> Table | None:
@@ -84,11 +95,29 @@ def mark_counts(comparison: Comparison) -> Table | None:
         return None
     caption = (
         f"Problems on which {comparison.control} is significantly better, not different, or worse "
-        f"({'rank-sum test' if comparison.has_runs else 't-test'} at {comparison.alpha:g}, unadjusted)."
+        f"({comparison.test_name} at {comparison.alpha:g}, unadjusted)."
     )
-    rows = [[Cell(rival), *(Cell.of(n, ".0f") for n in marks)] for rival, marks in counts.items()]
+    rows = [
+        [Cell(rival), *(Cell.of(n, ".0f") for n in marks)] for rival, marks in counts.items() if any(marks)
+    ]
     title = f"{comparison.control} against each rival, problem by problem"
     return Table("marks", title, caption, ["Rival", "Better (+)", "Same (=)", "Worse (−)"], rows)
+
+
+def marks_by_dimension(comparison: Comparison) -> Table | None:
+    """The counts of `mark_counts` at each dimension."""
+    parts = {f"D={dim}": part for dim, part in comparison.by_dimension.items()} | {"All": comparison}
+    overall = mark_counts(comparison)
+    if overall is None or len(parts) == 1:
+        return None
+
+    def counts(part: Comparison, rival: str) -> Cell:
+        marks = count_marks(part.duels.get(rival, {}) if part.control == comparison.control else {})
+        return Cell("/".join(map(str, marks)) if any(marks) else MISSING)
+
+    rows = [[Cell(rival), *(counts(part, rival) for part in parts.values())] for rival in comparison.rivals]
+    title = f"{comparison.control} against each rival, by dimension: +/=/−"
+    return Table("marks-by-dimension", title, overall.caption, ["Rival", *parts], rows)
 
 
 def _rank_columns(name: str, title: str, caption: str, ranks: pd.DataFrame, p_values: list[float]) -> Table:
@@ -112,14 +141,16 @@ def group_ranking(comparison: Comparison) -> Table | None:
         groups.setdefault(f"{suite} {dim}".strip() or "Other", []).append(index)
     if not comparison.rivals or not 1 < len(groups) < len(comparison.blocks):
         return None
-    tests = {name: friedman(comparison.ranks.iloc[rows]) for name, rows in groups.items()}
+    tests = {
+        name: friedman(comparison.ranks.iloc[rows].dropna(axis=1, how="all")) for name, rows in groups.items()
+    }
     ranks = pd.DataFrame({name: test.mean_ranks for name, test in tests.items()}).loc[comparison.order]
     p_values = [test.p_value for test in tests.values()]
     return _rank_columns("ranks-by-group", "Mean ranks by suite and dimension", "1 is best.", ranks, p_values)
 
 
 def stage_ranking(comparison: Comparison, stages: pd.DataFrame) -> Table:
-    ranks = stages[comparison.order].rename(index="{:.0%}".format).T
+    ranks = stages[[name for name in comparison.order if name in stages]].rename(index="{:.0%}".format).T
     caption = "Mean ranks after each share of the evaluation budget; 1 is best."
     return _rank_columns("ranks-by-stage", "Mean ranks by stage", caption, ranks, stages.attrs["p_values"])
 
@@ -137,37 +168,61 @@ def competition_scores(comparison: Comparison) -> list[Table]:
         if f"cec{year}" not in suites or comparison.sign < 0 or not (comparison.rivals or year == 2019):
             continue
         try:
-            score = scorer(comparison.runs)
+            # Only the score of 2017 can be had from printed means.
+            left_out = [] if year == 2017 else comparison.printed
+            score = scorer(comparison.runs[~comparison.runs["algorithm"].isin(left_out)])
         except ValueError:
             continue  # The study has none of the competition's dimensions.
-        if score.departures:
-            caption += f" Not the full protocol: {'; '.join(score.departures)}."
-        ordered = score.table.sort_values("score", ascending=False, kind="stable")
-        top = ordered["score"].max()
-        rows = [
-            [
-                Cell(str(name)),
-                *(
-                    Cell.of(value, ".3e" if key == "SE" else ".2f", bold=key == "score" and value == top)
-                    for key, value in row.items()
-                ),
-            ]
-            for name, row in ordered.iterrows()
-        ]
-        columns = ["Algorithm", *(key[0].upper() + key[1:].replace("_", " ") for key in ordered.columns)]
-        tables.append(Table(f"cec{year}-score", f"CEC {year} score", caption, columns, rows))
+        if len(score.table) > 1 or year == 2019:
+            tables.append(_score_table(f"cec{year}-score", f"CEC {year} score", caption, score))
     return tables
+
+
+def u_scores(comparison: Comparison, results: Results) -> Table | None:
+    """The U-score, for a study of the suites that the competitions of 2024 to 2026 reuse."""
+    suites = {block.problem.lower().partition("/")[0] for block in comparison.blocks}
+    if not suites <= set(U_SCORE_SUITES) or not results.traces:
+        return None
+    try:
+        score = u_score(results)
+    except ValueError:
+        return None  # No problem has a trace of every algorithm.
+    caption = (
+        "By the rules of CEC 2026. Of any two runs on a problem, the better one gets a point for accuracy, "
+        "and the one that first reached the worse one's result a point for speed."
+    )
+    return _score_table("u-score", "U-score", caption, score) if len(score.table) > 1 else None
+
+
+def _score_table(name: str, title: str, caption: str, score: Score) -> Table:
+    if score.departures:
+        caption += f" Not the full protocol: {'; '.join(score.departures)}."
+    ordered = score.table.sort_values("score", ascending=False, kind="stable")
+    top = ordered["score"].max()
+    rows = [
+        [
+            Cell(str(algorithm)),
+            *(
+                Cell.of(value, ".3e" if key == "SE" else ".2f", bold=key == "score" and not gap(value, top))
+                for key, value in row.items()
+            ),
+        ]
+        for algorithm, row in ordered.iterrows()
+    ]
+    columns = ["Algorithm", *(key[0].upper() + key[1:].replace("_", " ") for key in ordered.columns)]
+    return Table(name, title, caption, columns, rows)
 
 
 def rates(comparison: Comparison) -> Table | None:
     """How often each algorithm succeeds and ends feasible, over all its runs."""
-    hits = column(comparison.runs, "success_evals")
-    judged = [block for block in comparison.blocks if block.is_error and "success_evals" in comparison.runs]
+    judged = [found for found in successes(comparison.runs, comparison.blocks) if found]
     if not judged and all(s.is_clean for block in comparison.blocks for s in block.samples.values()):
         return None
     rows = []
     for name in comparison.order:
-        solved = [pd.notna(hits[block.rows[name]]) for block in judged if name in block.rows]
+        if comparison.has_runs and name in comparison.printed:
+            continue
+        solved = [pd.notna(found[name]) for found in judged if name in found]
         samples = [block.samples[name] for block in comparison.blocks if name in block.samples]
         rate = sum(runs.sum() for runs in solved) / sum(map(len, solved)) if solved else math.nan
         counts = [sum(map(test, solved)) if solved else math.nan for test in (any, all)]

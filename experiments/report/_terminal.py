@@ -49,6 +49,7 @@ def print_comparison(comparison: Comparison, notes: Sequence[str] = ()) -> None:
         *_ranking_tables.competition_scores(comparison),
         _ranking_tables.pairwise(comparison),
         _ranking_tables.mark_counts(comparison),
+        _ranking_tables.marks_by_dimension(comparison),
     ]
     for table in filter(None, tables):
         show(table)

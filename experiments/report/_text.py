@@ -4,7 +4,10 @@ import hashlib
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
+
+from jaxde.experiments.stats._blocks import Block
 
 MISSING = "–"
 
@@ -27,6 +30,8 @@ _LATEX = {
     "≤": r"$\le$",
     "≥": r"$\ge$",
     "∞": r"$\infty$",
+    "≈": r"$\approx$",
+    "→": r"$\to$",
     "²": r"$^2$",
     "†": r"\dag{}",
     "–": "--",
@@ -64,11 +69,20 @@ def spreadsheet(text: str) -> str:
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
+def _readable(name: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "-", name.lower())[:40].strip("-")
+
+
+def slugs(names: Sequence[str]) -> list[str]:
+    """Stems for the files of these names: plain where that tells them apart."""
+    counts = Counter(map(_readable, names))
+    return [plain if (plain := _readable(name)) and counts[plain] == 1 else file_stem(name) for name in names]
+
+
 def file_stem(name: str) -> str:
     """A name that is valid on every file system, and differs for different names in any letter case."""
-    readable = re.sub(r"[^a-z0-9]+", "-", name.lower())[:40].strip("-")
     digest = hashlib.sha256(name.encode(errors="backslashreplace")).hexdigest()[:8]
-    return f"{readable or 'x'}-{digest}"
+    return f"{_readable(name) or 'x'}-{digest}"
 
 
 def number(value: float, spec: str = ".2e") -> str:
@@ -85,6 +99,11 @@ def p_value(value: float) -> str:
 
 def p_phrase(value: float) -> str:
     return "p < 1e-300" if value < 1e-300 else f"p = {p_value(value)}"
+
+
+def measure(blocks: Sequence[Block]) -> str:
+    kinds = {block.is_error for block in blocks}
+    return "error or value" if len(kinds) == 2 else "error" if True in kinds else "value"
 
 
 def counted(count: int, noun: str) -> str:

@@ -19,8 +19,8 @@ class Verdict:
     details: list[str]
 
 
-def verdict(comparison: Comparison) -> Verdict:
-    """The opening of the report."""
+def verdict(comparison: Comparison, *, round_control: bool = False) -> Verdict:
+    """The opening of the report. It is about the winner, or with `round_control` about the control."""
     test, order = comparison.friedman, comparison.order
     if len(order) == 1:
         return _alone(comparison)
@@ -41,7 +41,36 @@ def verdict(comparison: Comparison) -> Verdict:
         else:
             where = " over all problems" if test.num_problems > 1 else ""
             headline += f", but its lead{where} is not significant"
-    return Verdict(headline, details)
+    return _round_the_control(comparison, headline, details) if round_control else Verdict(headline, details)
+
+
+def _round_the_control(comparison: Comparison, headline: str, details: list[str]) -> Verdict:
+    """The opening for a control that was named beforehand: its place, and how it does against each rival."""
+    test, control = comparison.friedman, comparison.control
+    own, details = test.mean_ranks[control], details.copy()
+    if (place := 1 + int((test.mean_ranks < own).sum())) > 1:
+        details.insert(0, f"{headline}.")
+        headline = f"{control} takes place {place} of {len(comparison.order)}, with a mean rank of {own:.2f}"
+    sentences = []
+    if len(comparison.rivals) > 1 and test.p_value < comparison.alpha:
+        posthoc = test.posthoc(control).loc[comparison.rivals]
+        is_sure = posthoc["holm"] < comparison.alpha
+        standings = {
+            "is ahead of": is_sure & (posthoc["z"] > 0),
+            "is behind": is_sure & (posthoc["z"] < 0),
+            "cannot be told from": ~is_sure,
+        }
+        parts = [f"{words} {listed(posthoc.index[rows])}" for words, rows in standings.items() if rows.any()]
+        sentences.append(
+            f"As the control (Holm's test at {_level(comparison)}), {control} {'; it '.join(parts)}."
+        )
+    scores = {rival: count_marks(duels) for rival, duels in comparison.duels.items()}
+    if counts := [f"{w}/{t}/{n} against {rival}" for rival, (w, t, n) in scores.items() if w + t + n]:
+        sentences.append(
+            f"The problems on which {control} is significantly better/not different/worse number "
+            f"{listed(counts, 9)}."
+        )
+    return Verdict(headline, [*sentences, *details] if place > 1 else [*details, *sentences])
 
 
 def _level(comparison: Comparison) -> str:
@@ -91,7 +120,7 @@ def _across(comparison: Comparison) -> tuple[list[str], list[str]]:
     if wins + ties + losses:
         details.append(
             f"Problem by problem, {first} is significantly better than {second} on {wins}, worse on "
-            f"{losses}, and not different on {ties} ({'rank-sum test' if comparison.has_runs else 't-test'})."
+            f"{losses}, and not different on {ties} ({comparison.test_name})."
         )
     return beaten, details
 
@@ -110,7 +139,7 @@ def _on_one_problem(comparison: Comparison) -> tuple[list[str] | None, list[str]
     # The leader was picked by these same runs, so the correction covers every pair.
     pairs = [(a, b) for i, a in enumerate(order) for b in order[i + 1 :]]
     duels = [comparison.duel(block, a, b) for a, b in pairs]
-    adjusted = holm([(duel.rank_sum if comparison.has_runs else duel.t_test).p_value for duel in duels])
+    adjusted = holm([duel.p_value for duel in duels])
     if np.isnan(adjusted[: len(order) - 1]).all():
         return None, [*details, "One value each on one problem is too little for a test."]
     sure = [
@@ -119,7 +148,7 @@ def _on_one_problem(comparison: Comparison) -> tuple[list[str] | None, list[str]
         if a == order[0] and p_value < comparison.alpha
     ]
     beaten = [b for _, b, mark in sure if mark == "+"]
-    method = "rank-sum test" if comparison.has_runs else "t-test"
+    method = comparison.test_name
     method += ", Holm's correction over all pairs" if len(order) > 2 else f", {p_phrase(adjusted[0])}"
     if ahead := [b for _, b, mark in sure if mark == "-"]:
         details.append(f"Yet run against run, it is significantly worse than {listed(ahead)} ({method}).")
@@ -142,6 +171,12 @@ def caveats(comparison: Comparison) -> list[str]:
         notes.append(f"{counted(failed, 'run')} found no finite value; such runs rank last.")
     if len(comparison.algorithms) == 1:
         return notes
+    if unknown := _unknown_feasibility(comparison):
+        notes.append(
+            f"The results of {listed(unknown)} do not say if they are feasible, and count as feasible."
+        )
+    if comparison.has_runs and any(sample.rounding for sample in samples):
+        notes.append("A printed figure ties with any result that would be printed with the same digits.")
     if comparison.has_runs and max(map(len, samples)) < 5:
         notes.append("With fewer than five runs each, tests on single problems have little power.")
     if unequal := _unequal_effort(comparison):
@@ -154,10 +189,23 @@ def caveats(comparison: Comparison) -> list[str]:
     return notes
 
 
+def _unknown_feasibility(comparison: Comparison) -> list[str]:
+    """The algorithms with no word on feasibility, where another's runs show that there are constraints."""
+    violation, verdict = column(comparison.runs, "violation"), column(comparison.runs, "feasible")
+    is_silent = np.isnan(violation) & np.isnan(verdict)
+    constrained = [
+        block for block in comparison.blocks if any((violation[r] > 0).any() for r in block.rows.values())
+    ]
+    names = (name for block in constrained for name, rows in block.rows.items() if is_silent[rows].any())
+    return list(dict.fromkeys(names))
+
+
 def _unequal_effort(comparison: Comparison) -> list[str]:
     """The problems on which runs that cannot have stopped at the optimum were given unequal evaluations."""
     spent = column(comparison.runs, "num_evals")
-    unsolved = (column(comparison.runs, "error") != 0) & ~np.isnan(spent)
+    is_budget = np.isnan(spent)  # A published result has only its budget, whether or not it is solved.
+    spent = np.where(is_budget, column(comparison.runs, "max_evals"), spent)
+    unsolved = ((column(comparison.runs, "error") != 0) | is_budget) & ~np.isnan(spent)
     labels = []
     for block in comparison.blocks:
         most = [spent[rows[unsolved[rows]]].max() for rows in block.rows.values() if unsolved[rows].any()]

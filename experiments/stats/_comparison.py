@@ -1,5 +1,6 @@
 """Every test of one set of results against one control, as the report and `jaxde compare` show them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -93,6 +94,33 @@ class Comparison:
         if not self.has_runs:
             return "t-test"
         return "rank-sum test" + ", or Welch's t-test against a printed mean" * self._has_counted_means
+
+    def within(self, algorithms: Collection[str] | None = None, dim: int | None = None) -> "Comparison":
+        """The same comparison among some algorithms, or at one dimension. It keeps the control if it can."""
+        cells = [
+            (name, rows)
+            for block in self.blocks
+            for name, rows in block.rows.items()
+            if (algorithms is None or name in algorithms) and dim in (None, block.dim)
+        ]
+        runs = self.runs.iloc[np.sort(np.concatenate([rows for _, rows in cells]))]
+        keeps = (self.is_control_named or algorithms is None) and any(
+            name == self.control for name, _ in cells
+        )
+        part = Comparison(
+            runs, control=self.control if keeps else None, statistic=self.statistic, alpha=self.alpha
+        )
+        part.sign = self.sign
+        if algorithms is None:
+            part.rivals = [name for name in self.order if name in part.rivals]
+        return part
+
+    @cached_property
+    def by_dimension(self) -> dict[int, "Comparison"]:
+        """A comparison for each dimension, if some problem was run in several."""
+        if len({block.problem for block in self.blocks}) == len(self.blocks):
+            return {}
+        return {dim: self.within(dim=dim) for dim in sorted({block.dim or 0 for block in self.blocks} - {0})}
 
     def _find(self, control: str) -> str:
         matches = [name for name in self.algorithms if name.casefold() == control.casefold()]

@@ -15,11 +15,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxde.experiments.report import _canvas, _text, write_report
+from jaxde.experiments.report._folder import write_files
+from jaxde.experiments.report._ioh import ioh_files
+from jaxde.experiments.report._latex import to_latex
 from jaxde.experiments.report._page import Section, page_files
 from jaxde.experiments.report._ranking_figures import cliques
 from jaxde.experiments.report._scale import Scale
-from jaxde.experiments.report._table import Cell, Table, to_latex
+from jaxde.experiments.report._table import Cell, Table
 from jaxde.experiments.results import Results, Trace
+from jaxde.experiments.stats._blocks import split
 from jaxde.experiments.stats._comparison import Comparison
 
 AWKWARD = ["_εDE <script>alert(1)</script>", "=1+1 $\\x$ 50% & a|b", "[../CON]*--#{~}"]
@@ -89,6 +93,7 @@ def test_tables_hold_the_numbers_in_full_and_names_as_text(page, results):
     assert "<script>alert" not in page.read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_latex_compiles_and_fits_the_page(page, tmp_path):
     wide = Table("wide", "Wide", "", list("abcdefghijklmnop"), [[Cell("(a) x"), *[Cell.of(-1e-9)] * 15]] * 60)
@@ -156,6 +161,28 @@ def test_iohinspector_reads_the_traces_back(page, results):
         table = rows.pivot(index="run_id", columns="evaluations", values="raw_y")
         assert (table.columns.tolist(), set(rows["dimension"])) == (EVALS.tolist(), {dim})
         np.testing.assert_array_equal(table, trace.best - 100)
+
+
+def test_the_ioh_index_is_json_when_a_run_is_never_feasible(tmp_path):
+    results = make_results(["a"], ["p"], runs=2)
+    trace = replace(results.traces["a", "p", 10], violation=np.array([[1.0] * 10, [0.0] * 10]))
+    for path, content in ioh_files(replace(results, traces={("a", "p", 10): trace}), split(results.runs)):
+        (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / path).write_text(content)
+    (index,) = tmp_path.glob("*/*.json")
+    runs = json.loads(index.read_text(), parse_constant=pytest.fail)["scenarios"][0]["runs"]
+    assert [run["best"]["y"] for run in runs] == [None, trace.best[1, -1] - 100]
+    manager = pytest.importorskip("iohinspector", reason="iohinspector is not installed").DataManager()
+    manager.add_folder(str(tmp_path))
+    assert manager.n_runs == 2
+    assert manager.load(monotonic=False)["raw_y"].min() == trace.best[1, -1] - 100
+
+
+def test_a_failed_write_names_its_file(tmp_path):
+    (tmp_path / "report.html").mkdir()
+    with pytest.raises(OSError, match=r"report\.html'$") as caught:
+        write_files(tmp_path, {"report.html": "text"})
+    assert caught.value.filename == str(tmp_path / "report.html")
 
 
 def test_a_new_report_removes_only_its_own_old_files(page, tmp_path):
