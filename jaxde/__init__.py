@@ -5,6 +5,7 @@ import pkgutil
 from typing import Any
 
 from jaxde import algorithms, parts
+from jaxde._api import old_pickles as _old_pickles
 from jaxde._api.ask_tell import AskTell
 from jaxde._api.checkpoint import load, save
 from jaxde._api.solve import minimize, solve
@@ -17,6 +18,8 @@ from jaxde.algorithms import auto, de, jade, jde, jso, lshade, shade
 
 # An editable install keeps jaxde.problems and jaxde.experiments in other folders.
 __path__ = pkgutil.extend_path(__path__, __name__)
+
+_old_pickles.answer_to_old_names()
 
 __version__ = "0.1.0"
 __all__ = [

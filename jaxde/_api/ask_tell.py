@@ -6,9 +6,11 @@ from typing import Any, Self
 import jax
 import numpy as np
 
+from jaxde._api import saved_search
 from jaxde._api.keywords import explains_options
 from jaxde._core.bounds import bounds_shaped_like
 from jaxde._core.problem import Problem
+from jaxde._core.space import Layout
 from jaxde._core.state import State
 from jaxde._driver.compiler import in_transformation
 from jaxde._driver.result import Result
@@ -17,6 +19,7 @@ from jaxde._engine.model import Model, outline
 from jaxde._engine.plan import Plan, make_plan, read_key, streams
 from jaxde._host.outputs import Collector, as_points, read_constraints, read_values
 from jaxde._host.run import Floats, Run, host_result, in_float64
+from jaxde._saving.checkpoint_file import Record
 from jaxde._saving.resume import adopt
 from jaxde.algorithms._registry import read_algorithm
 from jaxde.parts._polish import polished
@@ -37,6 +40,7 @@ class AskTell:
     """
 
     _collector: Collector | None
+    _orphans: Floats | None
 
     @explains_options
     def __init__(
@@ -144,16 +148,38 @@ class AskTell:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # JAX arrays would come out of a pickle or a deep copy in 32 bits, so the saved layout stands in.
-        from jaxde._api.saved_search import restore_search, search_record
+        return object.__new__, (saved_search.PublicName("jaxde:AskTell"),), self.__getstate__()
 
-        return restore_search, (search_record(self), self._model.space.layout, self._chosen, self._polish)
+    def __getstate__(self) -> dict[str, Any]:
+        return saved_search.for_pickle(self._record(), self._model.space.layout, self._chosen, self._polish)
 
-    @classmethod
-    def _blank(cls, algorithm: Algorithm | str, polish: Any, model: Model) -> Self:
-        """A search that `_begin` has yet to start."""
-        search = cls.__new__(cls)
-        search._prepare(algorithm, polish, model)
-        return search
+    def __setstate__(self, contents: dict[str, Any]) -> None:
+        self._restore(*saved_search.from_pickle(contents))
+
+    def __copy__(self) -> Self:
+        return object.__new__(type(self))._restore(
+            self._record(), self._model.space.layout, self._chosen, self._polish
+        )
+
+    def _record(self) -> Record:
+        widths = None if self._collector is None else self._collector.widths
+        asked = self._pending() if self._asked else None
+        return saved_search.search_record(self._chosen, self._polish, self._model, self._run, widths, asked)
+
+    def _restore(self, record: Record, layout: Layout, algorithm: Algorithm | str, polish: Any) -> Self:
+        """Make a blank object the search in a record."""
+        own, asked = record.header["ask_tell"], record.arrays.get("asked")
+        with jax.enable_x64(True):
+            self._prepare(algorithm, polish, saved_search.read_model(record, layout))
+            self._begin(saved_search.read_start(record, self._algorithm, self._model))
+        if own["constraints"] is not None:
+            self._collector = Collector(False, False)
+            self._collector.widths = own["constraints"]
+        if asked is not None and (self.done or not np.array_equal(self._pending(), asked)):
+            self._orphans = asked
+        self._asked = own["asked"]
+        self._skip_empty_rounds()
+        return self
 
     def _prepare(self, algorithm: Algorithm | str, polish: Any, model: Model) -> None:
         self._chosen, self._polish, self._model = algorithm, polish, model
@@ -164,7 +190,7 @@ class AskTell:
     def _begin(self, start: State | tuple[Plan, Any]) -> None:
         self._run = Run(self._algorithm, self._model, start)
         # Points that were out when another release saved the search, and that this one would not ask for.
-        self._orphans: Floats | None = None
+        self._orphans = None
 
     def _pending(self) -> Floats:
         return self._run.ask().points if self._orphans is None else self._orphans

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 
 from jaxde._api.ask_tell import AskTell
-from jaxde._api.saved_search import read_search, search_record
+from jaxde._api.saved_search import read_settings
 from jaxde._core.bounds import read_space
 from jaxde._core.checks import is_traced
 from jaxde._core.problem import Problem
@@ -35,7 +35,7 @@ def save(path: str | os.PathLike[str], state: State | Result | AskTell) -> None:
         raise TypeError(f"save takes a state, a result or an AskTell, got {type(state).__name__}.")
     if is_traced(state):
         raise TypeError("A state cannot be saved under jit, vmap or grad. Return it, and save it outside.")
-    checkpoint_file.write(file, search_record(state) if isinstance(state, AskTell) else state_record(state))
+    checkpoint_file.write(file, state._record() if isinstance(state, AskTell) else state_record(state))
 
 
 def load(path: str | os.PathLike[str], *, like: Any = None) -> Any:
@@ -70,7 +70,10 @@ def load(path: str | os.PathLike[str], *, like: Any = None) -> Any:
         layout = read_layout(file, record.header, wanted)
         if record.header["kind"] == "state":
             return read_state(record, layout, like if isinstance(like, State) else None)
-        return read_search(file, record, layout, like if isinstance(like, AskTell) else None)
+        settings = (
+            (like._chosen, like._polish) if isinstance(like, AskTell) else read_settings(file, record.header)
+        )
+        return object.__new__(AskTell)._restore(record, layout, *settings)
 
 
 def _check_algorithm(file: Path, saved: str, like: Any) -> None:

@@ -11,8 +11,8 @@ from jaxde._core.state import State
 from jaxde._engine.algorithm import Algorithm, check_state
 from jaxde._saving import checkpoint_file
 from jaxde._saving.checkpoint_file import CheckpointError
-from jaxde._saving.checkpoint_layout import read_layout, read_state, state_record
-from jaxde._saving.origin import Origin, difference, is_doubtful
+from jaxde._saving.checkpoint_layout import read_layout, read_state, revision_of, state_record
+from jaxde._saving.origin import Origin, difference, first_release_settings, is_doubtful
 from jaxde._saving.resume import lies_outside
 
 _SECONDS_BETWEEN_SAVES = 1.0
@@ -49,6 +49,8 @@ class Autosave:
         if not self.path.exists():
             return given
         state, saved = self._read(problem)
+        if saved.get("settings") == first_release_settings(algorithm):
+            del saved["settings"]
         try:
             check_state(algorithm, state, problem, batched=True)
         except ValueError as error:
@@ -83,7 +85,8 @@ class Autosave:
             if record.header["kind"] != "state":
                 raise self._mismatch("It holds an AskTell, which jaxde.load opens.")
             saved = dict(record.header.get("origin", {}))
-            if record.header["release"] != checkpoint_file.release():
+            revised = record.header["revision"] != revision_of(record.header["algorithm"])
+            if revised or record.header["release"] != checkpoint_file.release():
                 saved.pop("settings", None)  # An algorithm's parts change from release to release.
             return read_state(
                 record, read_layout(self.path, record.header, problem._exact_space.layout)

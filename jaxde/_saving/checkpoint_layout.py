@@ -1,5 +1,6 @@
 """A state in the saved layout, which docs/checkpoints.md describes. Every later release must read it."""
 
+import contextlib
 import math
 from pathlib import Path
 from typing import Any
@@ -100,7 +101,9 @@ def read_state(record: Record, layout: Layout, like: State | None = None) -> Sta
     paths = [leaf["path"] for leaf in described]
     leaves = [_restored(arrays[f"engine_{number}"], leaf) for number, leaf in enumerate(described)]
     current = header["revision"] in (None, revision_of(state.algorithm))
-    treedef = _inner_treedef(header["engine"]["structure"], paths, like) if current else None
+    treedef = None
+    if current:
+        paths, leaves, treedef = _arranged(header["engine"]["structure"], paths, leaves, like)
     if treedef is not None:
         return with_inner_parts(state, treedef.unflatten(leaves))
     return state.replace(
@@ -166,12 +169,17 @@ def _outline(leaves: list[dict[str, Any]]) -> str:
     )
 
 
-def _inner_treedef(data: Any, paths: list[str], like: State | None) -> Any:
-    try:
-        treedef = structure.decode_treedef(data) if like is None else jax.tree.structure(inner_parts(like))
-    except structure.UnknownStructureError:
-        return None
-    return treedef if structure.leaf_paths(treedef) == paths else None
+def _arranged(data: Any, paths: list[str], leaves: list[Any], like: State | None) -> tuple[Any, Any, Any]:
+    """The inner leaves and their paths as this release has them, and their structure if it is known."""
+    treedef = None
+    with contextlib.suppress(structure.UnknownStructureError):
+        numbers, found = jax.tree.flatten(structure.decode(data))
+        if all(type(number) is int for number in numbers) and sorted(numbers) == list(range(len(leaves))):
+            paths, leaves, treedef = structure.leaf_paths(found), [leaves[n] for n in numbers], found
+    if like is not None:
+        treedef = jax.tree.structure(inner_parts(like))
+        treedef = treedef if structure.leaf_paths(treedef) == paths else None
+    return paths, leaves, treedef
 
 
 def _fitness_entries(owner: str, fitness: Fitness) -> dict[str, Any]:

@@ -46,6 +46,11 @@ def origin_of(algorithm: Algorithm, problem: Problem, start: Any, source: Model 
     }
 
 
+def first_release_settings(algorithm: Algorithm) -> str:
+    """What release 0.1.0 recorded as the "settings" of this algorithm."""
+    return _digest([json.dumps(structure.encode(algorithm, as_first_release=True))])
+
+
 def difference(saved: Origin, wanted: Origin) -> str | None:
     """In words, what shows that these are two searches."""
     for name, words in _DIFFERENCES.items():

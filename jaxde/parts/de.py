@@ -11,7 +11,7 @@ from jaxde._core.fitness import Fitness, choose
 from jaxde._core.module import Module
 from jaxde._core.population import Context, Population, Proposal
 from jaxde.parts.archive import Archive, Stored
-from jaxde.parts.checks import check_choice, check_count, check_enough, check_part
+from jaxde.parts.checks import check_choice, check_enough, check_part
 from jaxde.parts.combinators import read_mutation
 from jaxde.parts.control import Outcome, Parameters, Preset
 from jaxde.parts.crossover import CROSSOVERS, Crossover
@@ -20,9 +20,8 @@ from jaxde.parts.mutation import MUTATIONS, TopBased
 from jaxde.parts.pool import Mutation, Pool
 from jaxde.parts.recipe import Recipe, crossed_vectors, crossover_mask, read_part
 from jaxde.parts.repair import Repair
-from jaxde.parts.size import Size
 
-_DEFAULT_PRESET, _DEFAULT_SIZE, _TOP_BASED = Preset(), Size(), TopBased()
+_DEFAULT_PRESET, _TOP_BASED = Preset(), TopBased()
 
 
 class SecondTrial(Module):
@@ -78,7 +77,6 @@ class DE(Recipe, kw_only=True):
         second_trial: A `SecondTrial`, or None.
     """
 
-    size: Any = _DEFAULT_SIZE
     archive: Archive | None = None
     ties: str = "replace"
     second_trial: SecondTrial | None = None
@@ -87,7 +85,6 @@ class DE(Recipe, kw_only=True):
         super().__post_init__()
         self._check_parts()
         vars(self).update(
-            size=self.size if isinstance(self.size, Size) else Size(self.size),
             archive=self.archive if self.archive and self.archive.rate else None,
             ties=check_choice("ties", self.ties, ("replace", "fail", "succeed")),
         )
@@ -105,11 +102,6 @@ class DE(Recipe, kw_only=True):
         for name, kind in (("archive", Archive), ("second_trial", SecondTrial)):
             if getattr(self, name) is not None:
                 check_part(name, getattr(self, name), kind)
-        if self.size is None:
-            check_count("population_size", self.size)
-
-    def first_size(self, dim: int, max_evals: int | None) -> int:
-        return int(self.size.at_start(dim, max_evals))
 
     def begin(self, population: Population, context: Context) -> tuple[Population, Any]:
         if self._shrinks:

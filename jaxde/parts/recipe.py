@@ -1,4 +1,4 @@
-"""What the two skeletons of DE share: four replaceable parts, and the checks of what those return."""
+"""What the two skeletons of DE share: the replaceable parts, and the checks of what those return."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -12,15 +12,16 @@ from jax import lax
 from jaxde._core.population import Context, Population
 from jaxde._engine.algorithm import Algorithm
 from jaxde.parts.arrays import live_mean
-from jaxde.parts.checks import check_choice, check_part
+from jaxde.parts.checks import check_choice, check_count, check_part
 from jaxde.parts.combinators import Choice, Nearest, read_mutation
 from jaxde.parts.control import Control, KeptStrategies, Parameters, Preset, count_strategies
 from jaxde.parts.crossover import CROSSOVERS, Crossover
 from jaxde.parts.eigen import VectorCrossover
 from jaxde.parts.pool import Mutation, Pool
 from jaxde.parts.repair import REPAIRS, Repair
+from jaxde.parts.size import Size
 
-_DEFAULT_PRESET = Preset()
+_DEFAULT_PRESET, _DEFAULT_SIZE = Preset(), Size()
 
 
 def read_part(name: str, part: object, table: Mapping[str, object]) -> object:
@@ -34,6 +35,7 @@ class Recipe(Algorithm, kw_only=True):
     """The base of `DE` and `SuccessRateDE`. Each part fits both.
 
     Attributes:
+        size: A `Size`, or a fixed number of members.
         control: A `Control`, which chooses F and CR.
         mutation: A name such as "rand/1", or a function of a `Pool`.
         crossover: "bin", "exp", "bin-unforced", a function of (CR, context) that gives a mask, or a
@@ -42,6 +44,7 @@ class Recipe(Algorithm, kw_only=True):
             parents, context).
     """
 
+    size: Any = _DEFAULT_SIZE
     control: Control = _DEFAULT_PRESET
     mutation: Mutation | str = "rand/1"
     crossover: Crossover | VectorCrossover | str = "bin"
@@ -50,6 +53,9 @@ class Recipe(Algorithm, kw_only=True):
     def __post_init__(self) -> None:
         super().__post_init__()
         vars(self).update(
+            size=self.size
+            if isinstance(self.size, Size)
+            else Size(check_count("population_size", self.size)),
             control=check_part("control", self.control, Control),
             mutation=read_mutation(self.mutation),
             crossover=read_part("crossover", self.crossover, CROSSOVERS),
@@ -75,6 +81,9 @@ class Recipe(Algorithm, kw_only=True):
         if chooses and isinstance(new, Control) and count_strategies(new) is None:
             changes["control"] = KeptStrategies(new, old.chooser if isinstance(old, KeptStrategies) else old)
         return super().replace(**changes)
+
+    def first_size(self, dim: int, max_evals: int | None) -> int:
+        return int(self.size.at_start(dim, max_evals))
 
     def start_control(self, population: Population, context: Context) -> tuple[Any, Any]:
         """The control's first memory and traits."""

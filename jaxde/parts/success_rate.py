@@ -119,16 +119,12 @@ class SuccessRateDE(Recipe, kw_only=True):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        size = self.size if isinstance(self.size, Size) else Size(check_count("population_size", self.size))
-        vars(self).update(size=size, batch=check_count("batch_size", self.batch))
-        check_enough("final_population_size", size.final, 2)
-        check_enough("population_size", size.first if isinstance(size.first, int) else None, 2)
+        vars(self).update(batch=check_count("batch_size", self.batch))
+        check_enough("final_population_size", self.size.final, 2)
+        check_enough("population_size", self.size.first if isinstance(self.size.first, int) else None, 2)
         for name, kind in (("ordered", OrderedBranch), ("perturbation", Perturbation)):
             if getattr(self, name) is not None:
                 check_part(name, getattr(self, name), kind)
-
-    def first_size(self, dim: int, max_evals: int | None) -> int:
-        return self.size.at_start(dim, max_evals)
 
     def planned_size(self, population: Population, context: Context) -> jax.Array:
         """The size of the next generation."""

@@ -78,7 +78,7 @@ def algorithms_with_own_settings():
             repair="reflect",
             second_trial=parts.SecondTrial(),
         ),
-        "rdex-replaced": _own("rdex").replace(slots=2, batch=5, perturbation=None),
+        "rdex-replaced": _own("rdex", memory_size=2).replace(batch=5, perturbation=None),
         "cobide-replaced": _own("cobide").replace(repair="clip", control=parts.Preset()),
         "custom": parts.DE(
             size=parts.Size(16, 8),

@@ -28,9 +28,11 @@ from jaxde.parts import (
     take,
 )
 from jaxde.parts.checks import check_count, check_number
+from jaxde.parts.de import Memory, Traits
 from jaxde.parts.draws import reserve
 
 _LEAST_SIZE = 8
+_NOTHING = Memory(None, None, None)
 
 
 class Stage(Module):
@@ -41,12 +43,14 @@ class Stage(Module):
         has_stalled: They have reached a tenth of the planned generations, which ends the early stage.
         first_diversity: The diversity of the first sample.
         grows: The next round also evaluates a uniform point, which joins the population.
+        inner: The control's memory and the archive.
     """
 
     stalls: jax.Array
     has_stalled: jax.Array
     first_diversity: jax.Array
     grows: jax.Array
+    inner: Memory = _NOTHING
 
 
 class RankControl(Control):
@@ -110,15 +114,16 @@ class IndividualDependentDE(DE, kw_only=True):
         copies = lax.iota(np.int32, self.largest or 2 * first) % first
         population = population.sorted(context.order).take(copies).replace(size=jnp.int32(first))
         (population, inner), no = super().begin(population, context), jnp.bool_(False)
-        return population, (inner, Stage(jnp.int32(0), no, _diversity(population, context), no))
+        stage = Stage(jnp.int32(0), no, _diversity(population, context), no, inner)
+        return population.replace(traits=population.traits.control), stage
 
     def propose(self, population: Population, memory: Any, context: Context) -> Proposal:
-        (inner, stage), size, turns = memory, population.count, reserve(context, "smmmmmccsm")
+        inner, size, turns = memory.inner, population.count, reserve(context, "smmmmmccsm")
         clock = context.generation.astype(context.dtype) / _planned_generations(population, context)
-        is_late, own = (clock > 0.5) | stage.has_stalled, jnp.minimum(population.index, size - 1)
+        is_late, own = (clock > 0.5) | memory.has_stalled, jnp.minimum(population.index, size - 1)
         other = turns["s"].draws.below_except(size, [own], population.rows)
         by_rank = isinstance(self.control, RankControl)
-        traits = jnp.where(is_late, other, own) if by_rank else population.traits.control
+        traits = jnp.where(is_late, other, own) if by_rank else population.traits
         pool = StagePool(
             population,
             self.draw_parameters(inner.control, traits, population, turns["c"]),
@@ -133,35 +138,39 @@ class IndividualDependentDE(DE, kw_only=True):
             superior_share=0.1 + 0.9 * 10 ** (5 * (jnp.minimum(clock, 1) - 1)),
         )
         trials = choose(population.index < size, self.trials(pool, context), pool.uniform_points)
-        return Proposal(trials, size + stage.grows.astype(np.int32), pool.parameters)
+        return Proposal(trials, size + memory.grows.astype(np.int32), pool.parameters)
 
     def update(
         self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
     ) -> tuple[Population, Any]:
-        (inner, stage), trials = memory, _without_newcomer(proposal, population)
+        trials = _without_newcomer(proposal, population)
         joins = proposal.active & ~trials.active
         replaced = self.judge(population.fitness, fitness, trials.active, context).replaced
-        population, inner = super().update(population, inner, trials, fitness, context)
+        population = population.replace(traits=Traits(population.traits, None))
+        population, inner = super().update(population, memory.inner, trials, fitness, context)
         x, kept = choose(joins, (proposal.x, fitness), (population.x, population.fitness))
         size = population.count + jnp.any(joins).astype(np.int32)
-        population = population.replace(x=x, fitness=kept, size=size).sorted(context.order)
+        population = population.replace(
+            x=x, fitness=kept, size=size, traits=population.traits.control
+        ).sorted(context.order)
 
         # The diversity is meant to fall in step with the budget, give or take a tenth.
-        diversity, wanted = _diversity(population, context), stage.first_diversity * (1 - context.progress)
+        diversity, wanted = _diversity(population, context), memory.first_diversity * (1 - context.progress)
         shrinks = (diversity > 1.1 * wanted) & (size > _LEAST_SIZE)
-        stalls = jnp.where(jnp.any(replaced), 0, stage.stalls + 1)
-        stage = stage.replace(
+        stalls = jnp.where(jnp.any(replaced), 0, memory.stalls + 1)
+        stage = memory.replace(
+            inner=inner,
             stalls=stalls,
-            has_stalled=stage.has_stalled | (stalls >= _planned_generations(population, context) / 10),
+            has_stalled=memory.has_stalled | (stalls >= _planned_generations(population, context) / 10),
             grows=(diversity < 0.9 * wanted) & (size < population.rows),
         )
-        return population.replace(size=size - shrinks.astype(np.int32)), (inner, stage)
+        return population.replace(size=size - shrinks.astype(np.int32)), stage
 
     def observe(
         self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
     ) -> dict[str, jax.Array]:
         return super().observe(
-            population, memory[0], _without_newcomer(proposal, population), fitness, context
+            population, memory.inner, _without_newcomer(proposal, population), fitness, context
         )
 
 

@@ -44,7 +44,7 @@ class Cycle(Module):
     turn: jax.Array
     best: jax.Array
     age: jax.Array
-    control: Any
+    control: Any = None
 
 
 @dataclasses.dataclass(kw_only=True)

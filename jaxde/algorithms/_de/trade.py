@@ -43,7 +43,7 @@ class Places(Module):
     exploits: jax.Array
     stalls: jax.Array
     radius: jax.Array
-    control: Any
+    control: Any = None
 
 
 @dataclasses.dataclass(kw_only=True)
