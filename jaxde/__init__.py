@@ -11,6 +11,7 @@ from jaxde._api.checkpoint import load, save
 from jaxde._api.solve import minimize, solve
 from jaxde._core.problem import Problem
 from jaxde._core.state import State, Status
+from jaxde._core.version import RELEASE as _RELEASE
 from jaxde._driver.result import Result
 from jaxde._engine.algorithm import Algorithm
 from jaxde._engine.rounds import Batch
@@ -21,7 +22,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 _old_pickles.answer_to_old_names()
 
-__version__ = "0.1.0"
+__version__ = _RELEASE
 __all__ = [
     "Algorithm",
     "AskTell",

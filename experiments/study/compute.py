@@ -6,8 +6,10 @@ import numpy as np
 from jax.sharding import Mesh
 
 from jaxde import Problem, Status
-from jaxde._api.solve import solve_with_milestone
+from jaxde._api.launch import launch
+from jaxde._api.options import Options
 from jaxde._core.state import largest_count
+from jaxde._engine.plan import Rules
 from jaxde.experiments.study.layout import Arrays
 from jaxde.experiments.study.plan import Batch, Configuration
 
@@ -25,18 +27,16 @@ def compute(batch: Batch, problem: Problem, progress: Callable[[float], None], m
     # No value is below these, so a problem without such a rule shares the program of one that has it.
     target = optimum + task.zero_below if is_known and task.zero_below else -np.inf
     milestone = max(optimum + task.success_tol, target) if is_known else -np.inf
-    result = solve_with_milestone(
-        problem,
-        milestone,
+    rules = Rules(**configuration.budget, target=target, milestone=milestone, history=counts)
+    options = Options.read(
+        rules,
         algorithm=configuration.algorithm,
         key=batch.key,
         runs=batch.runs,
-        target=target,
-        history=counts,
         progress=progress,
         devices=mesh,
-        **configuration.budget,
     )
+    result = launch(problem, options)
     best, feasible = np.asarray(result.fun, np.float64), np.asarray(result.feasible, bool)
     num_evals, reached = np.asarray(result.num_evals, np.int64), np.asarray(result.state.milestone_evals)
     # A budget of fewer evaluations than points repeats some counts.

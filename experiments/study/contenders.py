@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxde import Algorithm, Problem, algorithms
-from jaxde._engine.plan import make_plan
+from jaxde._core.problem import exact_space
+from jaxde._engine.plan import Rules, make_plan
 from jaxde.experiments.study.definition import AlgorithmEntry, Study
 from jaxde.experiments.study.identity import Description, program_digest
 from jaxde.experiments.study.tasks import as_list, check_label
@@ -66,7 +67,7 @@ class Contender:
         self, algorithm: Algorithm, settings: Description, problem: Problem, runs: int, budget: dict[str, Any]
     ) -> dict[str, Any]:
         """What identifies the algorithm in `study.json`. Raises if it cannot run on this problem."""
-        make_plan(algorithm, problem._exact_space, runs=runs, **budget)
+        make_plan(algorithm, exact_space(problem), Rules(**budget), runs=runs)
         record = self._record | {"options": settings.record}
         if not settings.is_complete:
             constrained = problem.ineq is not None or problem.eq is not None

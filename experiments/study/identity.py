@@ -13,7 +13,7 @@ import numpy as np
 from jaxde._core.problem import Problem
 from jaxde._core.random import unwrap_key
 from jaxde._engine.fingerprint import fingerprint
-from jaxde._engine.model import trace
+from jaxde._engine.tracing import trace
 
 # Memory addresses and source positions differ between processes and machines.
 _PLACES = re.compile(r"0x[0-9a-fA-F]{6,}| at [^'\"<>]+:\d+")

@@ -8,8 +8,9 @@ from typing import Any
 
 from jaxde import Algorithm
 from jaxde._core.checks import check_count
+from jaxde._core.problem import exact_space
 from jaxde._core.state import largest_count
-from jaxde._engine.plan import read_limits
+from jaxde._engine.plan import Rules, read_limits
 from jaxde.experiments.study.contenders import Contender, read_contenders
 from jaxde.experiments.study.definition import Study
 from jaxde.experiments.study.layout import Record, configuration_stem
@@ -162,5 +163,5 @@ def _budget(contender: Contender, task: Task, study: Study) -> dict[str, Any]:
         given = {name: value(task.problem) if callable(value) else value for name, value in given.items()}
         if any(value is not None for value in given.values()):
             break
-    limits = read_limits(task.problem._exact_space, **given)
+    limits = read_limits(exact_space(task.problem), Rules(given["max_evals"], given["max_generations"]))
     return {name: None if getattr(limits, name) is None else int(getattr(limits, name)) for name in names}

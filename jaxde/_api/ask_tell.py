@@ -1,24 +1,30 @@
 """A search that hands out points and takes their values back."""
 
+import copy
 from collections.abc import Iterator
 from typing import Any, Self
 
 import jax
 import numpy as np
+from jax.typing import ArrayLike
 
 from jaxde._api import saved_search
 from jaxde._api.keywords import explains_options
+from jaxde._api.options import Options
 from jaxde._core.bounds import bounds_shaped_like
-from jaxde._core.problem import Problem
+from jaxde._core.checks import unmasked
+from jaxde._core.precision import check_precision
+from jaxde._core.problem import Problem, exact_space
 from jaxde._core.space import Layout
 from jaxde._core.state import State
 from jaxde._driver.compiler import in_transformation
 from jaxde._driver.result import Result
 from jaxde._engine.algorithm import Algorithm
-from jaxde._engine.model import Model, outline
-from jaxde._engine.plan import Plan, make_plan, read_key, streams
+from jaxde._engine.binding import has_user_code
+from jaxde._engine.model import Model
+from jaxde._engine.plan import Counts, Key, Plan, Rules, check_size, make_plan, streams
 from jaxde._host.outputs import Collector, as_points, read_constraints, read_values
-from jaxde._host.run import Floats, Run, host_result, in_float64
+from jaxde._host.run import Floats, Run, host_result
 from jaxde._saving.checkpoint_file import Record
 from jaxde._saving.resume import adopt
 from jaxde.algorithms._registry import read_algorithm
@@ -49,17 +55,17 @@ class AskTell:
         upper: Any,
         *,
         algorithm: Algorithm | str | None = None,
-        key: Any = None,
+        key: Key | None = None,
         max_evals: int | None = None,
         max_generations: int | None = None,
-        target: Any = None,
-        xtol: Any = None,
-        ftol: Any = None,
+        target: ArrayLike | None = None,
+        xtol: ArrayLike | None = None,
+        ftol: ArrayLike | None = None,
         x0: Any = None,
-        history: Any = None,
+        history: Counts = None,
         integer: Any = None,
         grid: Any = None,
-        eq_tol: Any = None,
+        eq_tol: ArrayLike | None = None,
         polish: Any = None,
     ) -> None:
         if in_transformation(lower, upper, algorithm, key, x0):
@@ -67,20 +73,18 @@ class AskTell:
                 "AskTell runs on the host, so it cannot be used under jit, vmap or grad. "
                 "Use algorithm.ask and algorithm.tell, which are pure."
             )
-        rules = {
-            "max_evals": max_evals,
-            "max_generations": max_generations,
-            "target": target,
-            "xtol": xtol,
-            "ftol": ftol,
-        }
+        rules = Rules(max_evals, max_generations, target, xtol, ftol, history=history)
+        options = Options.read(rules, algorithm=algorithm, polish=polish, key=key, x0=x0)
         with jax.enable_x64(True):
+            check_size(options.algorithm, rules, lower, upper, x0)
             if x0 is not None:
                 lower, upper = bounds_shaped_like(lower, upper, x0)
-            problem = in_float64(Problem(float, lower, upper, integer=integer, grid=grid, eq_tol=eq_tol))
-            self._prepare("auto" if algorithm is None else algorithm, polish, outline(problem))
-            plan = make_plan(self._algorithm, problem._exact_space, x0=x0, history=history, **rules)
-            self._begin((plan, np.asarray(streams(read_key(key)))))
+            problem = Problem(float, lower, upper, integer=integer, grid=grid, eq_tol=eq_tol)
+            space = exact_space(problem).in_float64()
+            check_precision(space)
+            self._prepare("auto" if algorithm is None else algorithm, polish, Model(space, problem.eq_tol))
+            self._begin((make_plan(self._algorithm, space, rules, x0=x0), np.asarray(streams(options.key))))
+        self._run.rehearse()
 
     @property
     def done(self) -> bool:
@@ -119,7 +123,9 @@ class AskTell:
             advice = "The search is done." if self.done else "Call ask first, and tell once for each ask."
             raise ValueError(f"tell is out of turn: no points are waiting for values. {advice}")
         count = len(self._pending())
-        values = read_values("values", list(values) if isinstance(values, Iterator) else values, count)
+        values = read_values(
+            "values", [*map(copy.copy, values)] if isinstance(values, Iterator) else values, count
+        )
         collector = self._collector or Collector(ineq is not None, eq is not None)
         constraints = (
             _read_rows(name, rows, count, width)
@@ -184,6 +190,9 @@ class AskTell:
     def _prepare(self, algorithm: Algorithm | str, polish: Any, model: Model) -> None:
         self._chosen, self._polish, self._model = algorithm, polish, model
         self._algorithm = polished(read_algorithm(algorithm), polish)
+        if has_user_code(self._algorithm):
+            # Its programs are traced as it goes, so they cannot be shared with another search.
+            self._model = model.replace(user_code=object())
         self._collector = None
         self._asked = False
 
@@ -205,7 +214,14 @@ def _read_rows(name: str, rows: Any, count: int, width: int | None) -> list[Floa
         if width != 0:
             raise ValueError(f"{name} was told in the first round, so it must be told in every round.")
         return []
-    rows = np.asarray(rows) if hasattr(rows, "__array__") else list(rows) if np.iterable(rows) else [rows]
+    rows = unmasked(rows) if isinstance(rows, np.ndarray) else rows
+    rows = (
+        np.asarray(rows)
+        if hasattr(rows, "__array__")
+        else [*map(copy.deepcopy, rows)]
+        if np.iterable(rows)
+        else [rows]
+    )
     rows = np.atleast_1d(rows) if isinstance(rows, np.ndarray) else rows
     if len(rows) != count:
         raise ValueError(f"{name} must have one row for each of the {count} points, got {len(rows)}.")

@@ -10,7 +10,7 @@ from jaxde._api.ask_tell import AskTell
 from jaxde._api.saved_search import read_settings
 from jaxde._core.bounds import read_space
 from jaxde._core.checks import is_traced
-from jaxde._core.problem import Problem
+from jaxde._core.problem import Problem, exact_space
 from jaxde._core.space import Layout
 from jaxde._core.state import State
 from jaxde._driver.result import Result
@@ -89,6 +89,6 @@ def _layout_of(like: Any) -> Layout | None:
     if like is None or isinstance(like, State):
         return None if like is None else like.layout
     if isinstance(like, Problem | AskTell):
-        return (like._exact_space if isinstance(like, Problem) else like._model.space).layout
+        return (exact_space(like) if isinstance(like, Problem) else like._model.space).layout
     with jax.enable_x64(True):
         return read_space(like, like).layout

@@ -1,112 +1,169 @@
-"""From the arguments of `solve` to a running search, compiled or on the host."""
+"""From a problem and its options to a running search, compiled or on the host. Every caller comes in here."""
 
 import contextlib
 import dataclasses
 import functools
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 from jax import lax
-from jax.sharding import Mesh
 
-from jaxde._core.checks import is_traced
-from jaxde._core.problem import Problem
+from jaxde._api import starting
+from jaxde._api.options import Options
+from jaxde._core.checks import is_traced, snapshot
+from jaxde._core.notices import warn
+from jaxde._core.precision import check_precision
+from jaxde._core.problem import Problem, exact_space, with_space
 from jaxde._core.state import State
 from jaxde._driver import program
 from jaxde._driver.compiler import in_transformation
 from jaxde._driver.devices import placed
 from jaxde._driver.result import Result
-from jaxde._driver.watch import CompiledSearch, Watcher, watch
-from jaxde._engine.algorithm import Algorithm, check_constraints, check_state
+from jaxde._driver.watch import CompiledSearch, watch
 from jaxde._engine.evaluation import TILE_ROWS
-from jaxde._engine.model import Model, outline, trace
-from jaxde._engine.plan import Plan, make_plan
+from jaxde._engine.model import Model
+from jaxde._engine.plan import Plan, streams
 from jaxde._engine.suite import Suite
-from jaxde._host.run import in_float64
+from jaxde._engine.tracing import outline, trace
 from jaxde._host.search import HostSearch, host_args, make_task
-from jaxde._saving.autosave import Autosave
-from jaxde._saving.origin import origin_of
-from jaxde._saving.resume import lies_outside, resume
+from jaxde._implicit.derivatives import with_derivatives
+from jaxde._saving.refresh import HostMarks
+
+_Tree = TypeVar("_Tree")
 
 
-@dataclasses.dataclass(frozen=True)
-class Request:
-    """The search that is asked for. `rules` are the stopping rules and `history`."""
-
-    algorithm: Algorithm
-    key: Any
-    runs: int | None
-    x0: Any
-    state: State | None
-    rules: dict[str, Any]
-    mesh: Mesh | None = None
-
-    @property
-    def inputs(self) -> tuple[Any, ...]:
-        return self.algorithm, self.key, self.x0, self.state, self.rules
-
-
-def run_compiled(problem: Problem, request: Request, watcher: Watcher) -> tuple[Model, Result]:
-    """The traced problem, and the result of searching it. No derivative passes through the search."""
-    algorithm, model = _constant(request.algorithm), _traced(problem)
-    if watcher.options and in_transformation(request.inputs, model):
-        raise _needs_host(watcher.options[0])
-    start = _starting_point(problem, request, watcher.autosave, model)
-    if isinstance(start, Plan):
-        members, limits, batch = start.members, start.limits, request.runs or 1
+def launch(problem: Problem | Sequence[Problem], options: Options) -> Result:
+    """The result of searching a problem, or several of one shape."""
+    searched: Model | Suite
+    if not isinstance(problem, Problem):
+        searched, result = _run_together(problem, options)
+    elif options.host:
+        return _with_warnings(_run_on_host(problem, options))
     else:
-        start = placed(start, request.mesh)
-        state, limits = resume(*_constant((algorithm, start, outline(problem))), **_constant(request.rules))
-        members, batch = state.population.first_size, state.num_evals.size
-    stages = program.plan_stages(algorithm, members, problem._exact_space.dim, limits, batch)
+        searched, result = _run_compiled(problem, options)
+    return _with_warnings(with_derivatives(searched, result) if options.is_differentiable else result)
+
+
+def _run_compiled(problem: Problem, options: Options) -> tuple[Model, Result]:
+    """The traced problem, and the result of searching it. No derivative passes through the search."""
+    model = _traced(problem)
+    _check_watchable(options, model)
+    options = _without_gradients(options)
+    searched, start = starting.compiled(problem, _constant(model), options)
+    members = start.members if isinstance(start, Plan) else start.population.first_size
+    runs = options.runs or 1 if isinstance(start, Plan) else start.num_evals.size
+    limits = start.limits if isinstance(start, Plan) else starting.limits_of(start, problem, options)
+    stages = program.plan_stages(options.algorithm, members, model.space.dim, limits, runs)
     if problem.batched:
-        model = _traced(problem, [members, TILE_ROWS, stages[-1]])
-    if not isinstance(start, Plan):
-        check_constraints(state, model.traces[0].output_shapes)
-        start = state
-    return model, _launch(_sharing_points(model, request, batch), start, stages, batch, request, watcher)
+        wider = _constant(_traced(problem, [members, TILE_ROWS, stages[-1]]))
+        traces = (searched.traces[0], *wider.traces[1:])
+        searched = searched.replace(traces=traces, constants=wider.constants, batch_rows=wider.batch_rows)
+    return model, _run(_sharing_points(searched, options, runs), start, stages, runs, options)
 
 
-def run_together(problems: Sequence[Problem], request: Request, watcher: Watcher) -> tuple[Suite, Result]:
-    """As `run_compiled`, for problems of one shape. The result has a leading axis of problems."""
-    algorithm, suite = request.algorithm, Suite.of([_traced(problem) for problem in problems])
-    if watcher.options and in_transformation(request.inputs, suite):
-        raise _needs_host(watcher.options[0])
-    batch, plans = request.runs or 1, []
-    for problem, target in zip(problems, _one_each(request.rules.get("target"), len(problems)), strict=True):
-        rules = request.rules | {"target": target}
-        plans.append(make_plan(algorithm, problem._exact_space, x0=request.x0, runs=batch, **rules))
-    dim, members, limits = problems[0]._exact_space.dim, plans[0].members, plans[0].limits
-    stages = program.plan_stages(algorithm, members, dim, limits, batch * len(problems))
-    searched = Suite(tuple(_sharing_points(model, request, batch) for model in suite.models))
-    return suite, _launch(searched, plans, stages, batch, request, watcher)
-
-
-def _sharing_points(model: Model, request: Request, runs: int) -> Model:
-    """Devices share the runs. With only one, they share its evaluations."""
-    return model.replace(mesh=request.mesh) if runs == 1 else model
-
-
-def _launch(
-    searched: Model | Suite,
-    start: Any,
-    stages: tuple[int, ...],
-    runs: int,
-    request: Request,
-    watcher: Watcher,
-) -> Result:
-    algorithm, searched, start, key = placed(
-        _constant((request.algorithm, searched, start, request.key)), request.mesh
+def _run_together(problems: Sequence[Problem], options: Options) -> tuple[Suite, Result]:
+    """As `_run_compiled`, for problems of one shape. The result has a leading axis of problems."""
+    if not problems:
+        raise ValueError("problem is an empty list. Give at least one Problem.")
+    for name, value in (
+        ("state", options.state),
+        ("checkpoint", options.watcher.autosave),
+        ("host", options.host or None),
+    ):
+        if value is not None:
+            raise ValueError(f"{name} is for one problem at a time. Solve each in a call of its own.")
+    suite = Suite.of([_traced(problem) for problem in problems])
+    _check_watchable(options, suite)
+    options, runs, models, plans = _without_gradients(options), options.runs or 1, [], []
+    targets = _one_each(options.rules.target, len(problems))
+    for problem, model, target in zip(problems, _constant(suite).models, targets, strict=True):
+        own = dataclasses.replace(options, rules=options.rules.replace(target=target))
+        model, plan = starting.compiled(problem, model, own)
+        models.append(_sharing_points(model, options, runs))
+        plans.append(plan)
+    first = plans[0]
+    assert isinstance(first, Plan)
+    stages = program.plan_stages(
+        options.algorithm, first.members, model.space.dim, first.limits, runs * len(problems)
     )
-    mesh = request.mesh if runs > 1 else None
-    if not isinstance(start, State):
-        start = program.start(algorithm, searched, key, start, runs=request.runs, mesh=mesh)
-    advance = functools.partial(program.advance, algorithm, searched, stages=stages, mesh=mesh)
-    if not watcher.options:
-        return advance(start, program.Pause.at())
-    return watch(CompiledSearch(advance, start), watcher, algorithm.name)
+    return suite, _run(Suite(tuple(models)), plans, stages, runs, options)
+
+
+def _run(searched: Model | Suite, start: Any, stages: tuple[int, ...], runs: int, options: Options) -> Result:
+    algorithm, searched, start, key = placed((options.algorithm, searched, start, options.key), options.mesh)
+    mesh = options.mesh if runs > 1 else None
+    with _explaining_failures():
+        if not isinstance(start, State):
+            start = program.start(algorithm, searched, streams(key, options.runs), start, mesh)
+        advance = functools.partial(program.advance, algorithm, searched, stages=stages, mesh=mesh)
+        if in_transformation(algorithm, searched, start):
+            return advance(start, program.Pause.at())
+        # In pieces, since Python sees Ctrl-C only between two compiled calls.
+        kind = jax.tree.structure((algorithm, searched)), start.population.x.shape
+        return watch(
+            CompiledSearch(advance, jax.block_until_ready(start), kind), options.watcher, algorithm.name
+        )
+
+
+def _run_on_host(problem: Problem, options: Options) -> Result:
+    """The result of a search that calls the problem's functions as they are, in the caller's JAX mode."""
+    space, args = exact_space(problem), host_args(problem)
+    if in_transformation(
+        options.inputs, space, problem.args, [arg for arg in args if isinstance(arg, jax.core.Tracer)]
+    ):
+        raise _needs_host("host")
+    problem = with_space(problem, space.in_float64())
+    task, marks = make_task(problem, options.forgives), HostMarks.of(problem, args)
+    with jax.enable_x64(True):
+        check_precision(exact_space(problem))
+        model, start, is_stale = starting.on_host(problem, outline(problem), options, marks)
+        search = HostSearch(
+            options.algorithm,
+            model,
+            start,
+            key=options.key,
+            runs=options.runs,
+            task=task,
+            workers=options.workers,
+            marks=marks,
+        )
+    with contextlib.closing(search):
+        if is_stale:
+            search.refresh()
+            starting.warn_if_spent(search.state)
+        return watch(search, options.watcher, options.algorithm.name)
+
+
+def _with_warnings(result: Result) -> Result:
+    lost = result.state.lost_trials
+    if lost is not None and not is_traced(lost) and (count := int(np.sum(np.asarray(lost)))):
+        warn(
+            f"{count:,} trials of {result.state.algorithm} held NaN, which was moved to the lower bound. "
+            "Look for 0/0, inf - inf or an overflow in its mutation, control or repair.",
+            RuntimeWarning,
+        )
+    return result
+
+
+@contextlib.contextmanager
+def _explaining_failures() -> Any:
+    try:
+        yield
+    except Exception as error:
+        if "EquinoxRuntimeError" in f"{type(error).__name__}{error}" or "EQX_ON_ERROR" in str(error):
+            error.add_note(
+                "The objective raised at one of the search's points, which cover the whole box. With "
+                "Diffrax, Optimistix or Lineax, pass throw=False and return NaN where the solve failed: "
+                "such a point ranks last."
+            )
+        raise
+
+
+def _sharing_points(model: Model, options: Options, runs: int) -> Model:
+    """Devices share the runs. With only one, they share its evaluations."""
+    return model.replace(mesh=options.mesh) if runs == 1 else model
 
 
 def _one_each(target: Any, count: int) -> list[Any]:
@@ -116,43 +173,9 @@ def _one_each(target: Any, count: int) -> list[Any]:
     return targets
 
 
-def run_on_host(problem: Problem, request: Request, watcher: Watcher, workers: Any, on_error: Any) -> Result:
-    """The result of a search that calls the problem's functions as they are, in the caller's JAX mode."""
-    traced_args = [arg for arg in host_args(problem) if isinstance(arg, jax.core.Tracer)]
-    if in_transformation(request.inputs, problem._exact_space, problem.args, traced_args):
-        raise _needs_host("host")
-    problem, algorithm = in_float64(problem), request.algorithm
-    task = make_task(problem, on_error)
-    with jax.enable_x64(True):
-        start = _starting_point(problem, request, watcher.autosave, host_args(problem))
-        if isinstance(start, State):
-            start, _ = resume(algorithm, start, outline(problem), **request.rules)
-        search = HostSearch(
-            algorithm, problem, start, key=request.key, runs=request.runs, task=task, workers=workers
-        )
-    with contextlib.closing(search):
-        return watch(search, watcher, algorithm.name)
-
-
-def _starting_point(
-    problem: Problem, request: Request, autosave: Autosave | None, source: Model | tuple[Any, ...]
-) -> State | Plan:
-    """The checkpoint's state if there is one, else the given state, else the plan of a new run."""
-    algorithm, state, start = request.algorithm, request.state, None
-    if state is None:
-        plan = make_plan(
-            algorithm, problem._exact_space, x0=request.x0, runs=request.runs or 1, **request.rules
-        )
-        start = (request.key, plan.x0)
-    else:
-        _check_resumable(check_state(algorithm, state, problem, batched=True), problem, request)
-    if autosave is not None:
-        origin = origin_of(algorithm, problem, start if state is None else state.stream, source)
-        state = autosave.open(algorithm, problem, state, request.runs, origin)
-    return plan if state is None else state
-
-
 def _traced(problem: Problem, batch_rows: Iterable[int] = ()) -> Model:
+    if not batch_rows:
+        check_precision(exact_space(problem))
     try:
         return trace(problem, batch_rows)
     except Exception as error:
@@ -162,17 +185,9 @@ def _traced(problem: Problem, batch_rows: Iterable[int] = ()) -> Model:
         raise
 
 
-def _check_resumable(state: State, problem: Problem, request: Request) -> None:
-    if lies_outside(state, problem):
-        raise ValueError(
-            "The state's best point is outside these bounds. Use the bounds that it came from, or start anew."
-        )
-    if request.x0 is not None:
-        raise ValueError("x0 starts a new run and state continues an old one. Give only one of them.")
-    if request.runs is not None and state.num_evals.shape != (request.runs,):
-        raise ValueError(
-            f"runs is {request.runs}, but the state holds {state.num_evals.size}. Leave runs out on resuming."
-        )
+def _check_watchable(options: Options, searched: Model | Suite) -> None:
+    if options.watcher.options and in_transformation(options.inputs, searched):
+        raise _needs_host(options.watcher.options[0])
 
 
 def _needs_host(option: str) -> ValueError:
@@ -187,6 +202,15 @@ def _needs_host(option: str) -> ValueError:
     )
 
 
-def _constant(tree: Any) -> Any:
+def _without_gradients(options: Options) -> Options:
+    algorithm, key, x0, state, rules = (
+        _constant(options.inputs) if is_traced(options.inputs) else options.inputs
+    )
+    return dataclasses.replace(
+        options, algorithm=snapshot(algorithm), key=snapshot(key), x0=x0, state=snapshot(state), rules=rules
+    )
+
+
+def _constant(tree: _Tree) -> _Tree:
     """The search itself is never differentiated."""
-    return jax.tree.map(lambda leaf: lax.stop_gradient(leaf) if is_traced(leaf) else leaf, tree)
+    return jax.tree.map(lambda leaf: lax.stop_gradient(leaf) if is_traced(leaf) else leaf, tree)  # type: ignore[no-any-return]

@@ -2,29 +2,24 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
 import jax
+from jax.typing import ArrayLike
 
-from jaxde._api.keywords import OF_THE_PROBLEM, explains_options
-from jaxde._api.launch import Request, run_compiled, run_on_host, run_together
+from jaxde._api.keywords import explains_options
+from jaxde._api.launch import launch
+from jaxde._api.options import Options
 from jaxde._core.bounds import bounds_shaped_like
-from jaxde._core.checks import check_choice, check_count
-from jaxde._core.problem import Problem
+from jaxde._core.problem import Problem, as_arguments
 from jaxde._core.state import State
-from jaxde._driver.devices import read_devices
 from jaxde._driver.result import Result
-from jaxde._driver.watch import read_watcher
 from jaxde._engine.algorithm import Algorithm
-from jaxde._engine.model import Model, check_problem
-from jaxde._engine.plan import read_key
-from jaxde._engine.suite import Suite
-from jaxde._host.search import verbatim
-from jaxde._implicit.derivatives import with_derivatives
-from jaxde.algorithms._registry import read_algorithm
-from jaxde.parts._polish import polished
+from jaxde._engine.plan import Counts, Key, Rules, check_size
+from jaxde._engine.recording import Record, read_record
+from jaxde._host.search import Verbatim
 
 
 @explains_options
@@ -36,25 +31,26 @@ def minimize(
     args: Any = None,
     ineq: Callable[..., Any] | None = None,
     eq: Callable[..., Any] | None = None,
-    eq_tol: Any = None,
+    eq_tol: ArrayLike | None = None,
     integer: Any = None,
     grid: Any = None,
     noisy: bool | None = None,
     batched: bool | None = None,
     algorithm: Algorithm | str | None = None,
-    key: Any = None,
+    key: Key | None = None,
     runs: int | None = None,
     max_evals: int | None = None,
     max_generations: int | None = None,
     max_seconds: float | None = None,
-    target: Any = None,
-    xtol: Any = None,
-    ftol: Any = None,
+    target: ArrayLike | None = None,
+    xtol: ArrayLike | None = None,
+    ftol: ArrayLike | None = None,
     x0: Any = None,
-    history: Any = None,
+    history: Counts = None,
+    record: Record | Iterable[Record] | Mapping[str, Record] | None = None,
     state: State | None = None,
-    callback: Callable[[Result], Any] | None = None,
-    progress: bool | Callable[[float], Any] | None = None,
+    callback: Callable[[Result], object] | None = None,
+    progress: bool | Callable[[float], object] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     polish: Any = None,
     derivative: str | None = None,
@@ -73,15 +69,44 @@ def minimize(
         >>> bool(abs(result.x - 1).max() < 1e-3)
         True
     """
-    options = {name: value for name, value in locals().items() if name not in ("fun", "lower", "upper")}
-    described = {name: options.pop(name) for name in OF_THE_PROBLEM}
-    if host:
-        described["args"] = verbatim(args)
+    rules = Rules(max_evals, max_generations, target, xtol, ftol, history=history, record=read_record(record))
+    options = Options.read(
+        rules,
+        algorithm=algorithm,
+        polish=polish,
+        key=key,
+        runs=runs,
+        x0=x0,
+        state=state,
+        callback=callback,
+        progress=progress,
+        checkpoint=checkpoint,
+        max_seconds=max_seconds,
+        derivative=derivative,
+        devices=devices,
+        host=host,
+        workers=workers,
+        on_error=on_error,
+    )
     with jax.enable_x64(True) if host else contextlib.nullcontext():
+        check_size(options.algorithm, rules, lower, upper, x0, options.runs or 1)
         if x0 is not None:
             lower, upper = bounds_shaped_like(lower, upper, x0)
-        problem = Problem(fun, lower, upper, **described)
-    return solve(problem, **options)
+        args = Verbatim(as_arguments(args)) if host else args
+        problem = Problem(
+            fun,
+            lower,
+            upper,
+            args=args,
+            ineq=ineq,
+            eq=eq,
+            eq_tol=eq_tol,
+            integer=integer,
+            grid=grid,
+            noisy=noisy,
+            batched=batched,
+        )
+    return launch(problem, options)
 
 
 @explains_options
@@ -89,19 +114,20 @@ def solve(
     problem: Problem | Sequence[Problem],
     *,
     algorithm: Algorithm | str | None = None,
-    key: Any = None,
+    key: Key | None = None,
     runs: int | None = None,
     max_evals: int | None = None,
     max_generations: int | None = None,
     max_seconds: float | None = None,
-    target: Any = None,
-    xtol: Any = None,
-    ftol: Any = None,
+    target: ArrayLike | None = None,
+    xtol: ArrayLike | None = None,
+    ftol: ArrayLike | None = None,
     x0: Any = None,
-    history: Any = None,
+    history: Counts = None,
+    record: Record | Iterable[Record] | Mapping[str, Record] | None = None,
     state: State | None = None,
-    callback: Callable[[Result], Any] | None = None,
-    progress: bool | Callable[[float], Any] | None = None,
+    callback: Callable[[Result], object] | None = None,
+    progress: bool | Callable[[float], object] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     polish: Any = None,
     derivative: str | None = None,
@@ -113,7 +139,7 @@ def solve(
     """Search a problem for its minimum, in one compiled program. It works under `jit`, `vmap` and `grad`.
 
     `callback`, `progress`, `checkpoint`, `max_seconds` and `host` need the host, so they raise under a JAX
-    transformation. With any of them, an exception or Ctrl-C carries the finished generations as its
+    transformation. Outside one, an exception or Ctrl-C carries the finished generations as its
     `partial_result`.
 
     Args:
@@ -133,8 +159,11 @@ def solve(
         x0: One point, or several along a leading axis, to include in the first sample.
         history: Record the best so far at this many evenly spaced evaluation counts (True: 100), or at
             the counts given.
+        record: What to note at those counts, in `result.records`: "diversity", "population_size",
+            "scale_factor", "crossover_rate", "success_rate", "strategy_shares", or your own functions of a
+            `parts.Population`. Give a list, or a dict to name the functions.
         state: Go on from `result.state`, with the same algorithm. `max_evals` is then the new total, and
-            by default the old one.
+            by default the old one. If the problem has changed, the state's points are evaluated again.
         callback: Called on the host with the result so far, of all runs, after each generation. It stops
             them by returning true.
         progress: True shows a progress bar. A function is called now and then with the finished share.
@@ -152,64 +181,23 @@ def solve(
     Returns:
         The best point, its value, and why the search ended.
     """
-    return solve_with_milestone(milestone=None, **locals())
-
-
-def solve_with_milestone(
-    problem: Problem | Sequence[Problem],
-    milestone: Any,
-    *,
-    algorithm: Algorithm | str | None = None,
-    key: Any = None,
-    runs: int | None = None,
-    max_seconds: float | None = None,
-    x0: Any = None,
-    state: State | None = None,
-    callback: Callable[[Result], Any] | None = None,
-    progress: Any = None,
-    checkpoint: Any = None,
-    polish: Any = None,
-    derivative: str | None = None,
-    devices: Any = None,
-    host: bool | None = None,
-    workers: Any = None,
-    on_error: str | None = None,
-    **rules: Any,
-) -> Result:
-    """`solve`, noting in `state.milestone_evals` when a feasible value first reached `milestone`."""
-    watcher = read_watcher(callback, progress, checkpoint, max_seconds)
-    request = Request(
-        algorithm=polished(read_algorithm(algorithm), polish),
-        key=read_key(key),
-        runs=None if runs is None else check_count("runs", runs),
+    rules = Rules(max_evals, max_generations, target, xtol, ftol, history=history, record=read_record(record))
+    options = Options.read(
+        rules,
+        algorithm=algorithm,
+        polish=polish,
+        key=key,
+        runs=runs,
         x0=x0,
         state=state,
-        rules=rules | {"milestone": milestone},
-        mesh=read_devices(devices),
+        callback=callback,
+        progress=progress,
+        checkpoint=checkpoint,
+        max_seconds=max_seconds,
+        derivative=derivative,
+        devices=devices,
+        host=host,
+        workers=workers,
+        on_error=on_error,
     )
-    mode = check_choice("derivative", "implicit" if derivative is None else derivative, ("implicit", "none"))
-    if isinstance(problem, list | tuple):
-        _check_together(problem, state=state, checkpoint=checkpoint, host=host or None)
-    if host:
-        if devices is not None:
-            raise ValueError("devices is for functions written with JAX. With host=True, use workers.")
-        return run_on_host(check_problem(problem), request, watcher, workers, on_error)
-    for name, value in (("workers", workers), ("on_error", on_error)):
-        if value is not None:
-            raise ValueError(
-                f"{name} is for functions that are called from Python. Add host=True, or leave {name} out."
-            )
-    searched: Model | Suite
-    if isinstance(problem, list | tuple):
-        searched, result = run_together([check_problem(each) for each in problem], request, watcher)
-    else:
-        searched, result = run_compiled(check_problem(problem), request, watcher)
-    return result if mode == "none" else with_derivatives(searched, result)
-
-
-def _check_together(problems: Sequence[Problem], **options: Any) -> None:
-    if not problems:
-        raise ValueError("problem is an empty list. Give at least one Problem.")
-    for name, value in options.items():
-        if value is not None:
-            raise ValueError(f"{name} is for one problem at a time. Solve each in a call of its own.")
+    return launch(problem, options)

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxde._core.checks import as_float, is_traced
+from jaxde._core.dict_order import DictOrder, order_of
+from jaxde._core.precision import in_precision
 from jaxde._core.space import Layout, Space, Variable, grid_ends
 
 
@@ -15,8 +17,9 @@ def read_space(lower: Any, upper: Any, integer: Any = None, grid: Any = None) ->
     """Check the bounds and flatten them. Concrete bounds stay in float64 until `in_precision`."""
     _check_no_gaps("lower", lower)
     _check_no_gaps("upper", upper)
+    order = order_of(upper if _is_scalar(lower) else lower)
     lower, upper = _with_arrays(lower), _with_arrays(upper)
-    layout = _layout(lower, upper)
+    layout = _layout(lower, upper, order)
     low, high = _flatten("lower", lower, layout), _flatten("upper", upper, layout)
     spacing = _spacing(integer, grid, layout)
     for name, bound in (("lower", low), ("upper", high)):
@@ -26,35 +29,35 @@ def read_space(lower: Any, upper: Any, integer: Any = None, grid: Any = None) ->
         return Space(low, high, spacing, layout)
     _check_order(low, high, layout)
     first, last = (low, high) if spacing is None else _checked_grid_ends(low, high, spacing, layout)
-    free = np.flatnonzero(first < last)
-    return Space(low, high, spacing, layout, tuple(free.tolist()) if 0 < free.size < low.size else None)
+    is_free = first < last
+    free = tuple(np.flatnonzero(is_free).tolist()) if is_free.any() and not is_free.all() else None
+    return Space(low, high, spacing, layout, free)
+
+
+def measure(lower: Any, upper: Any, x0: Any = None) -> tuple[Layout, int]:
+    """The layout of the variables and about how many are free, without copying any array."""
+    lower, upper = _with_arrays(lower), _with_arrays(upper)
+    if x0 is not None and _is_scalar(lower) and _is_scalar(upper):
+        layout = _layout(*[_with_arrays(x0)] * 2)
+        return layout, layout.size
+    layout = _layout(lower, upper)
+    if is_traced((lower, upper)):
+        return layout, layout.size
+    ends = (_variable_leaves(name, bound, layout) for name, bound in (("lower", lower), ("upper", upper)))
+    return layout, sum(int(np.sum(np.less(low, high))) for low, high in zip(*ends, strict=True))
 
 
 def bounds_shaped_like(lower: Any, upper: Any, x0: Any) -> tuple[Any, Any]:
     """Two scalar bounds spread over the shape of `x0`, and in its dtype. Other bounds stay as they are."""
     if not (_is_scalar(lower) and _is_scalar(upper)):
         return lower, upper
-    x0 = _with_arrays(x0)
-    layout = _layout(x0, x0)
+    order, x0 = order_of(x0), _with_arrays(x0)
+    layout = _layout(x0, x0, order)
     low, high = _flatten("lower", lower, layout), _flatten("upper", upper, layout)
     if any(variable.dtype is not None for variable in layout.variables):
         exact = in_precision(Space(low, high, None, layout))
         return layout.unflatten(exact.lower), layout.unflatten(exact.upper)
     return layout.unflatten(low), layout.unflatten(high)
-
-
-def in_precision(space: Space) -> Space:
-    """Cast to the dtype that JAX's mode allows now, rounding concrete bounds inwards."""
-    layout = space.layout
-    if not any(isinstance(bound, np.ndarray) for bound in (space.lower, space.upper)):
-        return space
-    lower, upper = _round(space.lower, layout, inwards=1), _round(space.upper, layout, inwards=-1)
-    if isinstance(lower, np.ndarray) and isinstance(upper, np.ndarray):
-        # A fixed value such as 0.1 has no float32 inside it, so it takes the nearest.
-        nearest, crossed = _round(space.lower, layout, inwards=0), lower > upper
-        lower, upper = np.where(crossed, nearest, lower), np.where(crossed, nearest, upper)
-    spacing = None if space.spacing is None else space.spacing.astype(layout.dtype)
-    return space.replace(lower=lower, upper=upper, spacing=spacing)
 
 
 def read_points(name: str, points: Any, layout: Layout) -> tuple[Any, bool]:
@@ -75,18 +78,6 @@ def read_points(name: str, points: Any, layout: Layout) -> tuple[Any, bool]:
     return (flat[None] if single else flat), single
 
 
-def describe(index: int, layout: Layout) -> str:
-    """How the user would write the variable at a flat index, such as x['w'][2]."""
-    paths = jax.tree_util.tree_flatten_with_path(layout.treedef.unflatten(range(len(layout.leaves))))[0]
-    for (path, _), leaf in zip(paths, layout.leaves, strict=True):
-        if isinstance(leaf, Variable):
-            if index < leaf.size:
-                position = [int(i) for i in np.unravel_index(index, leaf.shape)]
-                return f"x{jax.tree_util.keystr(path)}{position or ''}"
-            index -= leaf.size
-    raise IndexError(index)
-
-
 def _is_numeric(leaf: Any) -> bool:
     return isinstance(leaf, numbers.Number | np.ndarray | np.generic | jax.Array)
 
@@ -102,6 +93,8 @@ def _list_shape(node: Any) -> tuple[int, ...] | None:
 
 def _with_arrays(tree: Any) -> Any:
     def convert(node: Any) -> Any:
+        if np.ma.is_masked(node):
+            return np.ma.filled(node.astype(float), np.nan)
         if isinstance(node, numbers.Rational) and np.asarray(node).dtype == object:
             return as_float(node)
         if type(node) in (list, tuple, range):
@@ -135,7 +128,7 @@ def _is_scalar(tree: Any) -> bool:
     return _is_numeric(tree) and np.ndim(tree) == 0
 
 
-def _layout(lower: Any, upper: Any) -> Layout:
+def _layout(lower: Any, upper: Any, order: DictOrder = ()) -> Layout:
     for name, bound in (("lower", lower), ("upper", upper)):
         if not any(map(_is_numeric, jax.tree.leaves(bound))):
             raise TypeError(f"{name} must be a number, an array or a pytree of them, got {bound!r}.")
@@ -152,7 +145,7 @@ def _layout(lower: Any, upper: Any) -> Layout:
         if isinstance(leaf, str | bytes):
             raise TypeError(f"Bounds must be numbers, got the text {leaf!r}. Convert it with float().")
         described.append(_variable(versions) if _is_numeric(leaf) else leaf)
-    layout = Layout(treedef, tuple(described))
+    layout = Layout(treedef, tuple(described), order)
     if layout.size == 0:
         raise ValueError("lower and upper are empty. Give bounds for at least one variable.")
     return layout
@@ -201,6 +194,8 @@ def _flatten(name: str, tree: Any, layout: Layout, leading: tuple[int, ...] = ()
 def _spacing(integer: Any, grid: Any, layout: Layout) -> Any:
     if is_traced((integer, grid)):
         raise TypeError("integer and grid cannot be traced. Pass NumPy arrays or Python values.")
+    if integer is None and grid is None:
+        return None
     spacing = np.zeros(layout.size) if grid is None else _flatten("grid", _with_arrays(grid), layout)
     if not np.all(np.isfinite(spacing) & (spacing >= 0)):
         raise ValueError(f"grid must hold finite spacings of 0 (continuous) or more, got {grid!r}.")
@@ -211,7 +206,7 @@ def _spacing(integer: Any, grid: Any, layout: Layout) -> Any:
         clash = np.flatnonzero((mask == 1) & (spacing != np.floor(spacing)))
         if clash.size:
             raise ValueError(
-                f"{describe(clash[0], layout)} is an integer with grid spacing {spacing[clash[0]]:g}. "
+                f"{layout.describe(clash[0])} is an integer with grid spacing {spacing[clash[0]]:g}. "
                 "Give it one or the other."
             )
         spacing = np.maximum(spacing, mask)
@@ -238,10 +233,10 @@ def _check_no_gaps(name: str, bound: Any) -> None:
 def _check_finite(name: str, bound: Any, layout: Layout) -> None:
     # A mutant sums up to five differences, which must not overflow.
     largest = float(np.finfo(layout.dtype).max) / 16
-    bad = np.flatnonzero(~(np.abs(bound) <= largest))
+    bad = np.flatnonzero(~((-largest <= bound) & (bound <= largest)))
     if bad.size:
         raise ValueError(
-            f"{name} is {bound[bad[0]]:g} for {describe(bad[0], layout)}. The search samples the whole box, "
+            f"{name} is {bound[bad[0]]:g} for {layout.describe(bad[0])}. The search samples the whole box, "
             f"so give finite bounds (within ±{largest:.0e} in {layout.dtype})."
         )
 
@@ -250,7 +245,7 @@ def _check_order(lower: Any, upper: Any, layout: Layout) -> None:
     bad = np.flatnonzero(lower > upper)
     if bad.size:
         raise ValueError(
-            f"lower is above upper for {describe(bad[0], layout)}: {lower[bad[0]]} > {upper[bad[0]]}. "
+            f"lower is above upper for {layout.describe(bad[0])}: {lower[bad[0]]} > {upper[bad[0]]}. "
             "Pass all the lower ends first and all the upper ends second."
         )
 
@@ -260,7 +255,7 @@ def _checked_grid_ends(lower: Any, upper: Any, spacing: Any, layout: Layout) -> 
     finest = np.maximum(np.maximum(-lower, upper) / float(limits.max) * 2, limits.tiny)
     for i in np.flatnonzero((spacing > 0) & (spacing < finest))[:1]:
         raise ValueError(
-            f"grid is {spacing[i]:g} for {describe(i, layout)}, which is too fine for {layout.dtype}. "
+            f"grid is {spacing[i]:g} for {layout.describe(i)}, which is too fine for {layout.dtype}. "
             "Give 0 to make it continuous."
         )
     first, last = grid_ends(np, lower, upper, spacing)
@@ -269,22 +264,7 @@ def _checked_grid_ends(lower: Any, upper: Any, spacing: Any, layout: Layout) -> 
         i = bad[0]
         wanted = "integer" if spacing[i] == 1 else f"multiple of {spacing[i]:g}"
         raise ValueError(
-            f"There is no {wanted} between {lower[i]:g} and {upper[i]:g} for {describe(i, layout)}. "
+            f"There is no {wanted} between {lower[i]:g} and {upper[i]:g} for {layout.describe(i)}. "
             "Widen its bounds, or make it continuous."
         )
     return first, last
-
-
-def _round(bound: Any, layout: Layout, inwards: int) -> Any:
-    """Round each variable to its own dtype: upwards (1), downwards (-1) or to the nearest (0)."""
-    if not isinstance(bound, np.ndarray):
-        return bound
-    parts = []
-    ends = np.cumsum([variable.size for variable in layout.variables])
-    for exact, variable in _pairs(np.split(bound, ends[:-1], axis=-1), layout):
-        largest = float(jnp.finfo(variable.actual_dtype).max)
-        rounded = np.clip(exact, -largest, largest).astype(variable.actual_dtype)
-        outside = (rounded.astype(np.float64) - exact) * inwards < 0
-        towards = np.array(np.inf if inwards > 0 else -np.inf, rounded.dtype)
-        parts.append(np.nextafter(rounded, np.where(outside, towards, rounded)).astype(layout.dtype))
-    return np.concatenate(parts, axis=-1)

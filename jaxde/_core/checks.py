@@ -4,10 +4,12 @@ import difflib
 import math
 import numbers
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
+
+_Tree = TypeVar("_Tree")
 
 
 def is_traced(tree: Any) -> bool:
@@ -64,3 +66,15 @@ def check_number(name: str, value: Any, low: float = -math.inf, high: float = ma
     if not low <= number <= high:
         raise ValueError(f"{name} must lie between {low:g} and {high:g}, got {value!r}.")
     return number
+
+
+def snapshot(tree: _Tree) -> _Tree:
+    """The pytree with copies of its NumPy arrays, which XLA may read after the call has returned."""
+    return jax.tree.map(lambda leaf: leaf.copy() if isinstance(leaf, np.ndarray) else leaf, tree)  # type: ignore[no-any-return]
+
+
+def unmasked(values: Any) -> Any:
+    """Masked entries as NaN, also inside lists. NumPy's conversions would use what lies beneath the mask."""
+    if isinstance(values, np.ma.MaskedArray):
+        return np.ma.filled(values.astype(np.result_type(values, float)), np.nan)
+    return [unmasked(item) for item in values] if type(values) in (list, tuple) else values

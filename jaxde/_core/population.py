@@ -130,6 +130,7 @@ class Context:
         best_point: The best point evaluated so far, feasible ones first.
         slope: In `update`, the answer to the proposal's probe.
         eq_tol: Beside a slope, the tolerance of the equalities.
+        reports_nan: Whether the engine warns of NaN in a proposal, which a repair should then leave there.
     """
 
     draws: Draws
@@ -144,6 +145,7 @@ class Context:
     best_point: jax.Array
     slope: Slope | None = None
     eq_tol: Any = None
+    reports_nan: bool = False
 
     @property
     def dim(self) -> int:

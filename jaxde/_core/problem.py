@@ -7,9 +7,13 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
-from jaxde._core.bounds import in_precision, read_points, read_space
+from jaxde._core.bounds import read_points, read_space
 from jaxde._core.checks import check_number
+from jaxde._core.dict_order import DictOrder, in_order, order_of
+from jaxde._core.modes import lenient
+from jaxde._core.precision import in_precision
 from jaxde._core.space import Space
 
 DEFAULT_EQ_TOL = 1e-4
@@ -38,10 +42,12 @@ class _ArgsTemplate:
 
     treedef: Any
     others: tuple[_Opaque | None, ...]
+    order: DictOrder
 
     def fill(self, data: Iterable[Any]) -> tuple[Any, ...]:
         values = iter(data)
-        return tuple(self.treedef.unflatten(next(values) if o is None else o.value for o in self.others))
+        leaves = (next(values) if other is None else other.value for other in self.others)
+        return tuple(in_order(self.treedef.unflatten(leaves), self.order))
 
 
 def is_data(leaf: Any) -> bool:
@@ -49,6 +55,11 @@ def is_data(leaf: Any) -> bool:
     if isinstance(leaf, np.ndarray | np.generic):
         return leaf.dtype.kind in "biufc"
     return isinstance(leaf, jax.Array | float | complex)
+
+
+def as_arguments(args: Any) -> tuple[Any, ...]:
+    """What an `args` argument stands for: anything but a tuple is one argument."""
+    return () if args is None else args if type(args) is tuple else (args,)
 
 
 class Problem:
@@ -97,7 +108,7 @@ class Problem:
         args: Any = None,
         ineq: Callable[..., Any] | None = None,
         eq: Callable[..., Any] | None = None,
-        eq_tol: Any = None,
+        eq_tol: ArrayLike | None = None,
         integer: Any = None,
         grid: Any = None,
         noisy: bool | None = None,
@@ -109,7 +120,9 @@ class Problem:
             if not callable(function) and (label == "fun" or function is not None):
                 hint = " Return several constraints from one function, as an array." if label != "fun" else ""
                 raise TypeError(f"{label} must be a function of x, got {function!r}.{hint}")
-        leaves, treedef = jax.tree.flatten(() if args is None else args if type(args) is tuple else (args,))
+        args = as_arguments(args)
+        leaves, treedef = jax.tree.flatten(args)
+        others = tuple(None if is_data(leaf) else _Opaque(leaf) for leaf in leaves)
         vars(self).update(
             fun=fun,
             ineq=ineq,
@@ -121,7 +134,7 @@ class Problem:
             optimum=None if optimum is None else check_number("optimum", optimum),
             _exact_space=read_space(lower, upper, integer, grid),
             _data=tuple(filter(is_data, leaves)),
-            _template=_ArgsTemplate(treedef, tuple(None if is_data(x) else _Opaque(x) for x in leaves)),
+            _template=_ArgsTemplate(treedef, others, order_of(args)),
         )
 
     def __init_subclass__(cls) -> None:
@@ -200,6 +213,23 @@ class Problem:
 jax.tree_util.register_pytree_node(Problem, Problem._flatten, Problem._unflatten)
 
 
+def exact_space(problem: Problem) -> Space:
+    """The map between the problem's variables and the searched box, with the bounds as they were given."""
+    if not isinstance(problem, Problem):
+        raise TypeError(
+            f"problem must be a jaxde.Problem, got {problem!r}. Use Problem(fun, lower, upper) or minimize."
+        )
+    return problem._exact_space
+
+
+def with_space(problem: Problem, space: Space) -> Problem:
+    """The same functions over another space."""
+    changed = object.__new__(type(problem))
+    vars(changed).update(vars(problem), _exact_space=space)
+    return changed
+
+
+@lenient
 def as_rows(output: Any, rows: int) -> jax.Array:
     """A function's output (an array, or a list or dict of them) as a matrix with a row per point."""
     leaves = [jnp.asarray(leaf) for leaf in jax.tree.leaves(output)]

@@ -2,12 +2,14 @@
 
 import dataclasses
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxde._core.dict_order import DictOrder, in_order
 from jaxde._core.module import Module, static
 
 
@@ -33,6 +35,7 @@ class Layout:
 
     treedef: Any
     leaves: tuple[Any, ...]
+    order: DictOrder = ()
 
     @property
     def variables(self) -> list[Variable]:
@@ -61,12 +64,27 @@ class Layout:
                 leaves.append(part.astype(leaf.dtype) if narrow else part)
             else:
                 leaves.append(leaf)
-        return self.treedef.unflatten(leaves)
+        return self.build(leaves)
+
+    def build(self, leaves: Iterable[Any]) -> Any:
+        """The user's pytree with these leaves, which are in the order of the flat vector."""
+        return in_order(self.treedef.unflatten(leaves), self.order)
+
+    def describe(self, index: int) -> str:
+        """How the user would write the variable at a flat index, such as x['w'][2]."""
+        paths = jax.tree.leaves_with_path(self.treedef.unflatten(range(len(self.leaves))))
+        for (path, _), leaf in zip(paths, self.leaves, strict=True):
+            if isinstance(leaf, Variable):
+                if index < leaf.size:
+                    position = [int(i) for i in np.unravel_index(index, leaf.shape)]
+                    return f"x{jax.tree_util.keystr(path)}{position or ''}"
+                index -= leaf.size
+        raise IndexError(index)
 
     def in_float64(self) -> "Layout":
         wide = np.dtype(np.float64)
         leaves = (Variable(leaf.shape, wide) if isinstance(leaf, Variable) else leaf for leaf in self.leaves)
-        return Layout(self.treedef, tuple(leaves))
+        return dataclasses.replace(self, leaves=tuple(leaves))
 
 
 class Space(Module):
@@ -92,6 +110,11 @@ class Space(Module):
         """Whether the bounds make a box. Only traced bounds can fail this; others raise."""
         low, high = self._ends() if self.spacing is not None else (self.lower, self.upper)
         return jnp.all((low <= high) & jnp.isfinite(self.upper - self.lower))
+
+    def in_float64(self) -> "Space":
+        """The same space with float64 variables. Use it in 64-bit mode."""
+        wide: Space = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), self)
+        return wide.replace(layout=self.layout.in_float64())
 
     def box(self) -> tuple[jax.Array, jax.Array]:
         """The searched box. Grids reach half a step beyond their end values, so all are equally likely."""

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxde._core.fitness import Fitness
+from jaxde._core.modes import lenient
 from jaxde._core.module import Module, static
 from jaxde._core.population import Population
 from jaxde._core.space import Layout
@@ -74,6 +75,11 @@ class State(Module):
     milestone_evals: jax.Array | None
     layout: Layout = static()
     algorithm: str = static()
+    # A checksum of the computation that gave the values, where it is known.
+    computation: jax.Array | None = None
+    records: dict[str, jax.Array] | None = None
+    # Trials that held NaN, which are counted only for an algorithm with a user's code in it.
+    lost_trials: jax.Array | None = None
 
     @property
     def best_x(self) -> Any:
@@ -101,6 +107,7 @@ class State(Module):
         """The run's `Status` code."""
         return self.status_after(self.stop)
 
+    @lenient
     def status_after(self, stop: jax.Array) -> jax.Array:
         """The status if the run ends for the given reason: a failure outranks it."""
         failure = jnp.where(self.violation > 0, Status.INFEASIBLE.value, stop)

@@ -8,6 +8,7 @@ import jax
 
 from jaxde._core.checks import is_traced
 from jaxde._core.hardware import on_cpu
+from jaxde._core.modes import lenient
 from jaxde._engine.model import Model
 from jaxde._engine.suite import Suite
 
@@ -47,6 +48,7 @@ def tuned_jit(*static_argnames: str, runs_once: bool = False) -> Callable[[_Func
             options = dict(option for option in wanted if _is_known(*option))
             return jax.jit(function, static_argnames=static_argnames, compiler_options=options or None)
 
+        @lenient
         @functools.wraps(function)
         def call(*args: Any, **kwargs: Any) -> Any:
             if not on_cpu() or in_transformation(args, kwargs):

@@ -1,18 +1,21 @@
 """A result as text, as a notebook's table, and as a plot."""
 
 import html
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
 
-if TYPE_CHECKING:
-    from jaxde._driver.result import Result
+from jaxde._core.dict_order import leaves_in_order
 
 _MOST_ARRAYS = 12
 
 
-def as_text(result: "Result") -> str:
+# A `Result`, whose module imports this one.
+Shown = Any
+
+
+def as_text(result: Shown) -> str:
     """Aligned lines, for a terminal."""
     rows = _summary(result)
     width = max(map(len, rows)) + 2
@@ -22,7 +25,7 @@ def as_text(result: "Result") -> str:
     return "\n".join([f"Result of {result.state.algorithm}", *lines])
 
 
-def as_html(result: "Result") -> str:
+def as_html(result: Shown) -> str:
     """A table. Notebooks read dollar signs as mathematics, but not inside `code`."""
     code = '<code style="white-space:pre-wrap;background:none">{}</code>'.format
     rows = "".join(
@@ -33,7 +36,7 @@ def as_html(result: "Result") -> str:
     return f"<table><caption>Result of {code(html.escape(result.state.algorithm))}</caption>{rows}</table>"
 
 
-def _summary(result: "Result") -> dict[str, str]:
+def _summary(result: Shown) -> dict[str, str]:
     """Labelled lines that describe one run, or the best of several."""
     fun, violation = np.asarray(result.fun), np.asarray(result.violation)
     run = np.unravel_index(np.lexsort((fun.ravel(), violation.ravel()))[0], fun.shape)
@@ -44,12 +47,12 @@ def _summary(result: "Result") -> dict[str, str]:
     rows["fun"] = f"{fun[run]:.10g}"
     arrays = [
         (path, leaf)
-        for path, leaf in jax.tree.leaves_with_path(result.x)
+        for path, leaf in leaves_in_order(result.x)
         if isinstance(leaf, jax.Array | np.ndarray | np.generic)
     ]
     with np.printoptions(threshold=40, edgeitems=4):
         for path, leaf in arrays[:_MOST_ARRAYS]:
-            rows[f"x{jax.tree_util.keystr(path)}"] = str(np.asarray(leaf)[run])
+            rows[f"x{path}"] = str(np.asarray(leaf)[run])
     if len(arrays) > _MOST_ARRAYS:
         rows["..."] = f"and {len(arrays) - _MOST_ARRAYS} more"
     if result.state.best.fitness.violation is not None:
@@ -59,7 +62,7 @@ def _summary(result: "Result") -> dict[str, str]:
     return rows
 
 
-def plot_history(result: "Result", ax: Any, optimum: float | None, label: str | None) -> Any:
+def plot_history(result: Shown, ax: Any, optimum: float | None, label: str | None) -> Any:
     """The median of the runs' best feasible values, and the band between their quartiles."""
     evals = np.asarray(result.history_evals)
     values = np.asarray(result.history, np.float64).reshape(-1, len(evals)) - (optimum or 0)

@@ -17,12 +17,13 @@ from jaxde._core.state import Limits, State, counter_dtype, largest_count
 from jaxde._driver.compiler import tuned_jit
 from jaxde._driver.devices import each_run
 from jaxde._driver.result import Result, summarise
-from jaxde._engine import first_round, records, rounds
+from jaxde._engine import records
 from jaxde._engine.algorithm import Algorithm
 from jaxde._engine.evaluation import TILE_ROWS
 from jaxde._engine.memory import check_state_fits, runs_at_once
 from jaxde._engine.model import Model
-from jaxde._engine.plan import Plan, streams
+from jaxde._engine.plan import Plan
+from jaxde._engine.stepping import PLAIN, Rounds
 from jaxde._engine.suite import Suite, stacked
 
 # Each stage is compiled apart. Skipping this many dead coordinates, over all runs, repays that.
@@ -74,28 +75,38 @@ def plan_stages(
 
 
 def start(
-    algorithm: Algorithm, searched: Model | Suite, key: Any, plan: Any, *, runs: int | None, mesh: Mesh | None
+    algorithm: Algorithm,
+    searched: Model | Suite,
+    stream: jax.Array,
+    plan: Plan | list[Plan],
+    mesh: Mesh | None = None,
+    rounds: Rounds = PLAIN,
 ) -> State:
-    """The state of each run after its first sample. A suite takes a plan for each problem."""
-    return _start(algorithm, searched, streams(key, runs), plan, mesh=mesh)
+    """The state of each stream's run after its first sample. A suite takes a plan for each problem."""
+    return _start(algorithm, searched, stream, plan, rounds, mesh=mesh)
 
 
 @tuned_jit("mesh", runs_once=True)
 def _start(
-    algorithm: Algorithm, searched: Model | Suite, stream: jax.Array, plan: Any, *, mesh: Mesh | None
+    algorithm: Algorithm,
+    searched: Model | Suite,
+    stream: jax.Array,
+    plan: Any,
+    rounds: Rounds,
+    *,
+    mesh: Mesh | None,
 ) -> State:
+    def start_run(rounds: Rounds, algorithm: Algorithm, model: Model, plan: Plan, stream: jax.Array) -> State:
+        return rounds.start(algorithm, model, stream, plan)
+
     def start_runs(model: Model, plan: Plan) -> State:
+        common = (rounds, algorithm, model, plan)
         if stream.ndim == 1:
-            return _start_run(algorithm, model, plan, stream)
-        at_once = runs_at_once(searched.models, plan.members)
-        return each_run(_start_run, (algorithm, model, plan), stream, at_once, mesh)  # type: ignore[no-any-return]
+            return start_run(*common, stream)
+        return each_run(start_run, common, stream, runs_at_once(searched.models, plan.members), mesh)  # type: ignore[no-any-return]
 
     is_suite = isinstance(searched, Suite)
     return check_state_fits(searched.each(start_runs, stacked(plan) if is_suite else plan))  # type: ignore[no-any-return]
-
-
-def _start_run(algorithm: Algorithm, model: Model, plan: Plan, stream: jax.Array) -> State:
-    return first_round.start(algorithm, model, stream, plan)
 
 
 @tuned_jit("stages", "mesh")
@@ -104,6 +115,7 @@ def advance(
     searched: Model | Suite,
     state: State,
     pause: Pause,
+    rounds: Rounds = PLAIN,
     *,
     stages: tuple[int, ...],
     mesh: Mesh | None = None,
@@ -111,7 +123,10 @@ def advance(
     """Take each run to the pause or to its end."""
 
     def advance_runs(model: Model, state: State) -> State:
-        advance_run, common = functools.partial(_advance_run, stages=stages), (algorithm, model, pause)
+        advance_run, common = (
+            functools.partial(_advance_run, stages=stages),
+            (rounds, algorithm, model, pause),
+        )
         if state.num_evals.ndim == 0:
             return advance_run(*common, state)
         return each_run(advance_run, common, state, runs_at_once(searched.models, stages[0]), mesh)  # type: ignore[no-any-return]
@@ -120,7 +135,7 @@ def advance(
 
 
 def _advance_run(
-    algorithm: Algorithm, model: Model, pause: Pause, state: State, stages: tuple[int, ...]
+    rounds: Rounds, algorithm: Algorithm, model: Model, pause: Pause, state: State, stages: tuple[int, ...]
 ) -> State:
     for rows, next_rows in zip(stages, (*stages[1:], None), strict=True):
 

@@ -64,6 +64,11 @@ class Result(Module):
         return None if history is None else history.evals[(0,) * (history.evals.ndim - 1)]
 
     @property
+    def records(self) -> dict[str, jax.Array]:
+        """What `record=` asked for, by name, at the counts of the history. NaN marks a count not reached."""
+        return dict(self.state.records or {})
+
+    @property
     def message(self) -> str:
         """The status in words; for several runs, how many ended each way."""
         if is_traced(self.status):
@@ -111,7 +116,11 @@ class Result(Module):
         # An Equinox module holds functions as leaves, which could not leave a compiled program.
         children, description = super()._flatten()
         layout = getattr(self.state, "layout", None)
-        if layout is None or self.x is None or len(layout.variables) == len(layout.leaves):
+        if (
+            layout is None
+            or self.x is None
+            or (len(layout.variables) == len(layout.leaves) and not layout.order)
+        ):
             return children, (description, None)
         pairs = zip(layout.treedef.flatten_up_to(self.x), layout.leaves, strict=True)
         arrays = [leaf for leaf, kind in pairs if isinstance(kind, Variable)]
@@ -124,7 +133,7 @@ class Result(Module):
         if layout is not None:
             arrays = iter(result.x)
             leaves = (next(arrays) if isinstance(kind, Variable) else kind for kind in layout.leaves)
-            vars(result)["x"] = layout.treedef.unflatten(leaves)
+            vars(result)["x"] = layout.build(leaves)
         return result
 
 
@@ -136,7 +145,10 @@ def summarise(state: State, stopped: Any = False) -> Result:
     if state.history is not None:
         ahead = jnp.arange(state.history.evals.shape[-1]) >= state.history.filled[..., None]
         last = jax.tree.map(lambda leaf: leaf[..., None], state.best.fitness)
-        entries = choose(ahead & (stop != Status.RUNNING.value)[..., None], last, state.history.fitness)
+        last = choose(
+            stop == Status.RUNNING.value, jax.tree.map(lambda leaf: jnp.full_like(leaf, np.nan), last), last
+        )
+        entries = choose(ahead, last, state.history.fitness)
         history = entries.value
         no_violation = jnp.where(jnp.isnan(history), history, 0)
         history_violation = no_violation if entries.violation is None else entries.violation

@@ -3,24 +3,32 @@
 import contextlib
 import dataclasses
 import math
+import os
 import sys
 import time
-from collections.abc import Callable, Iterator
-from typing import Any, Protocol
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, Protocol, TypeVar
 
-import jax
 import numpy as np
 
 from jaxde._core.checks import check_number, is_traced
-from jaxde._core.state import State, Status
+from jaxde._core.modes import lenient_jit
+from jaxde._core.state import State, Status, largest_count
 from jaxde._driver.program import Pause
 from jaxde._driver.result import Result, summarise
 from jaxde._saving.autosave import Autosave
 
 SECONDS_PER_PIECE = 0.5
+_MOST_GROWTH = 8.0
+_MOST_KINDS = 256
+# The generations that a piece of each kind of search may take.
+_strides: dict[int, int] = {}
 
 
-class Search(Protocol):
+_Shown = TypeVar("_Shown", covariant=True)
+
+
+class Search(Protocol[_Shown]):
     """Runs that can be taken forward a piece at a time."""
 
     @property
@@ -30,40 +38,59 @@ class Search(Protocol):
     def advance(self, generation: int | None, deadline: float) -> bool:
         """Go on to a generation, or else for a moment. False says that the time is up."""
 
-    def result(self, stopped: bool) -> Result:
+    def result(self, stopped: bool) -> _Shown:
         """The result so far."""
 
 
 class CompiledSearch:
-    """A search that a compiled program takes from one pause to the next."""
+    """A search that a compiled program takes from one pause to the next.
 
-    def __init__(self, advance: Callable[[State, Pause], Result], state: State) -> None:
+    Args:
+        advance: The program.
+        state: Where the runs stand.
+        kind: Equal for searches that go at about the same pace, so that a later one starts at it.
+    """
+
+    def __init__(
+        self, advance: Callable[[State, Pause], Result], state: State, kind: Hashable = None
+    ) -> None:
         self.state = state
-        self._advance = advance
+        self._advance, self._kind = advance, hash(kind)
         self._result: Result | None = None
-        self._generations, self._share = 1, math.inf
+        self._generations, self._share = _strides.get(self._kind, 1), math.inf
 
     def advance(self, generation: int | None, deadline: float) -> bool:
         began, running = time.perf_counter(), _running(self.state)
         if self._result is not None and began >= deadline:
             return False
+        if self._result is None and deadline < math.inf:
+            self._generations = 1
         # Both strides hold, since generations may grow costlier, and a share may be too fine to tell.
-        share = _shares(self.state).min()
+        share, first = _shares(self.state).min(), _generation(self.state)
         pause = Pause.at(generation=generation)
         if generation is None and running.any():
-            pause = Pause.at(share + self._share, _generation(self.state) + self._generations)
+            pause = Pause.at(share + self._share, min(first + self._generations, largest_count()))
         result = self._advance(self.state, pause)
+        # A failure inside the program shows only now, and must not replace the last good state.
+        made = int(np.max(np.asarray(result.num_generations))) - first
         self._result, self.state = result, result.state
         gained, now = _shares(self.state).min() - share, time.perf_counter()
-        growth = min(4.0, min(SECONDS_PER_PIECE, deadline - now) / (now - began))
-        self._generations = min(max(1, int(self._generations * growth)), 2**24)
+        growth = min(_MOST_GROWTH, min(SECONDS_PER_PIECE, deadline - now) / (now - began))
+        self._generations = min(max(1, int(min(made, self._generations) * growth)), 2**24)
         self._share = max(gained * growth, 1e-6)
+        if generation is None:
+            if len(_strides) >= _MOST_KINDS:
+                _strides.clear()
+            _strides[self._kind] = max(self._generations, _strides.get(self._kind, 1) if growth > 1 else 1)
         return True
 
     def result(self, stopped: bool) -> Result:
         if stopped or self._result is None:
-            return jax.jit(summarise)(self.state, stopped)  # type: ignore[no-any-return]
+            return _summarise(self.state, stopped)
         return self._result
+
+
+_summarise = lenient_jit(summarise)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,13 +103,18 @@ class Watcher:
     """
 
     options: list[str]
-    callback: Callable[[Result], Any] | None
+    callback: Callable[[Any], object] | None
     progress: Any
     autosave: Autosave | None
     deadline: float
 
 
-def read_watcher(callback: Any, progress: Any, checkpoint: Any, max_seconds: Any) -> Watcher:
+def read_watcher(
+    callback: Callable[[Any], object] | None,
+    progress: bool | Callable[[float], object] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    max_seconds: float | None = None,
+) -> Watcher:
     """Check these arguments of `solve`, and start the clock."""
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of the result so far, got {callback!r}.")
@@ -104,11 +136,11 @@ def read_watcher(callback: Any, progress: Any, checkpoint: Any, max_seconds: Any
     )
 
 
-def watch(search: Search, watcher: Watcher, label: str) -> Result:
+def watch(search: Search[Result], watcher: Watcher, label: str) -> Result:
     """Take the search to its end. An exception carries the work so far, as its `partial_result`."""
     try:
         with _reporter(watcher.progress, label) as report:
-            stopped = _follow(search, watcher, report)
+            stopped = follow(search, watcher, report)
         if watcher.autosave is not None and (state := search.state) is not None:
             watcher.autosave.save(state)
         return search.result(stopped)
@@ -117,8 +149,8 @@ def watch(search: Search, watcher: Watcher, label: str) -> Result:
         raise
 
 
-def _follow(search: Search, watcher: Watcher, report: Callable[[float], Any]) -> bool:
-    """Whether the search was stopped before its end."""
+def follow(search: Search[object], watcher: Watcher, report: Callable[[float], object] | None = None) -> bool:
+    """Take the search through its pieces, and say whether it was stopped before its end."""
     callback, autosave = watcher.callback, watcher.autosave
     if search.state is None:
         search.advance(0, watcher.deadline)
@@ -126,7 +158,8 @@ def _follow(search: Search, watcher: Watcher, report: Callable[[float], Any]) ->
     while True:
         state = search.state
         assert state is not None
-        report(float(_shares(state).mean()))
+        if report is not None:
+            report(float(_shares(state).mean()))
         if autosave is not None and autosave.is_due:
             autosave.save(state)
         if in_time and generation is not None and callback is not None and callback(search.result(False)):
@@ -137,7 +170,7 @@ def _follow(search: Search, watcher: Watcher, report: Callable[[float], Any]) ->
         in_time = search.advance(generation, watcher.deadline)
 
 
-def _rescue(error: BaseException, search: Search, autosave: Autosave | None) -> None:
+def _rescue(error: BaseException, search: Search[Result], autosave: Autosave | None) -> None:
     vars(error)["partial_result"] = None
     if (state := search.state) is None:
         return
@@ -159,7 +192,7 @@ def _running(state: State) -> Any:
 
 def _generation(state: State) -> int:
     """The generations that every unfinished run has behind it."""
-    return int(np.asarray(state.num_generations)[_running(state)].min())
+    return int(np.asarray(state.num_generations).min(where=_running(state), initial=largest_count()))
 
 
 def _shares(state: State) -> Any:
@@ -172,9 +205,9 @@ def _shares(state: State) -> Any:
 
 
 @contextlib.contextmanager
-def _reporter(progress: Any, label: str) -> Iterator[Callable[[float], Any]]:
+def _reporter(progress: Any, label: str) -> Iterator[Callable[[float], object] | None]:
     if callable(progress) or not progress:
-        yield progress or (lambda share: None)
+        yield progress or None
         return
     from rich.console import Console
     from rich.markup import escape

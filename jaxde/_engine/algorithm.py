@@ -5,23 +5,27 @@ from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
+from jax.typing import ArrayLike
 
-from jaxde._core.fitness import Fitness
-from jaxde._core.module import Module
-from jaxde._core.population import Context, Population, Proposal
-from jaxde._core.problem import Problem
+from jaxde._core.checks import snapshot, unmasked
+from jaxde._core.modes import lenient_jit
+from jaxde._core.precision import check_precision
+from jaxde._core.problem import Problem, exact_space
 from jaxde._core.state import State
-from jaxde._engine import first_round, rounds
-from jaxde._engine.constraints import read_handling
+from jaxde._engine import rounds
+from jaxde._engine.binding import bind
+from jaxde._engine.checksum import checksum
 from jaxde._engine.evaluation import TILE_ROWS
 from jaxde._engine.memory import check_state_fits
-from jaxde._engine.model import Model, Outputs, check_problem, outline, trace
-from jaxde._engine.plan import Plan, make_plan, read_key, streams
+from jaxde._engine.method import Method
+from jaxde._engine.model import Model, Outputs
+from jaxde._engine.plan import Counts, Key, Plan, Rules, make_plan, read_key, streams
 from jaxde._engine.rounds import Batch
-from jaxde._engine.sampling import check_sampling
+from jaxde._engine.stepping import PLAIN
+from jaxde._engine.tracing import outline, trace
 
 
-class Algorithm(Module, kw_only=True):
+class Algorithm(Method, kw_only=True):
     """An optimiser as an immutable pytree, whose life is a series of evaluation rounds.
 
     Users call `init`, `step`, `ask` and `tell`, which are pure and handle one run; `jax.vmap` gives more.
@@ -35,17 +39,8 @@ class Algorithm(Module, kw_only=True):
             `Epsilon`, `FeasibilityRules` and `Penalty` from `jaxde.parts`.
     """
 
-    name: str = "custom"
-    sampling: Any = None
-    constraint_handling: Any = None
     # The fields of a base class that have no meaning in this one.
     fixed_fields: ClassVar[tuple[str, ...]] = ()
-
-    def __post_init__(self) -> None:
-        vars(self).update(
-            sampling=check_sampling("uniform" if self.sampling is None else self.sampling),
-            constraint_handling=read_handling(self.constraint_handling),
-        )
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other parts or settings."""
@@ -60,33 +55,34 @@ class Algorithm(Module, kw_only=True):
 
     def init(
         self,
-        key: Any,
+        key: Key,
         problem: Problem,
         *,
         max_evals: int | None = None,
         max_generations: int | None = None,
-        target: Any = None,
-        xtol: Any = None,
-        ftol: Any = None,
+        target: ArrayLike | None = None,
+        xtol: ArrayLike | None = None,
+        ftol: ArrayLike | None = None,
         x0: Any = None,
-        history: Any = None,
+        history: Counts = None,
     ) -> State:
         """Draw and evaluate the first population. The options are those of `jaxde.minimize`."""
-        rules = dict(  # noqa: C408
-            max_evals=max_evals, max_generations=max_generations, target=target, xtol=xtol, ftol=ftol
-        )
-        plan = make_plan(self, check_problem(problem)._exact_space, x0=x0, history=history, **rules)
-        return _init(self, trace(problem, [plan.members]), streams(read_key(key)), plan)  # type: ignore[no-any-return]
+        rules = Rules(max_evals, max_generations, target, xtol, ftol, history=history)
+        plan = make_plan(self, exact_space(problem), rules, x0=x0)
+        check_precision(exact_space(problem))
+        model = bind(self, trace(problem, [plan.members]), plan)
+        plan = plan.replace(computation=checksum(model))
+        return _init(snapshot(self), model, streams(snapshot(read_key(key))), plan)
 
     def step(self, state: State, problem: Problem) -> State:
         """Ask, evaluate and tell once. A finished run is returned unchanged."""
         model = trace(problem, [check_state(self, state, problem).population.rows, TILE_ROWS])
         check_constraints(state, model.traces[0].output_shapes)
-        return _step(self, model, state)  # type: ignore[no-any-return]
+        return _step(snapshot(self), bind(self, model, state, quick=True), snapshot(state))
 
     def ask(self, state: State, problem: Problem) -> tuple[Batch, State]:
         """Propose the next round's points. Once the run is done, none is active."""
-        return _ask(self, outline(problem), check_state(self, state, problem)), state
+        return _ask(*self._inputs(check_state(self, state, problem), problem)), state
 
     def tell(
         self, state: State, problem: Problem, batch: Batch, values: Any, ineq: Any = None, eq: Any = None
@@ -101,63 +97,12 @@ class Algorithm(Module, kw_only=True):
                 raise ValueError(
                     f"The problem has {has} {name} function. Give tell {name}= exactly when it has."
                 )
-        return _tell(self, outline(problem), state, batch, outputs)  # type: ignore[no-any-return]
+        return _tell(*self._inputs(state, problem), batch, outputs)
 
-    def first_size(self, dim: int, max_evals: int | None) -> int:
-        """The number of members in the first sample."""
-        raise NotImplementedError
-
-    def begin(self, population: Population, context: Context) -> tuple[Population, Any]:
-        """The population to go on with, and the first memory: any pytree of arrays."""
-        return population, None
-
-    def propose(self, population: Population, memory: Any, context: Context) -> Proposal:
-        """The points to evaluate next, in an array of the same shape in every round."""
-        raise NotImplementedError
-
-    def update(
-        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
-    ) -> tuple[Population, Any]:
-        """The population and memory after a round. Rows that did not count have the worst fitness."""
-        raise NotImplementedError
-
-    def observe(
-        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
-    ) -> dict[str, jax.Array]:
-        """Figures about a round, by name, from the arguments that `update` is about to get.
-
-        A DE gives "scale_factor", "crossover_rate", "success_rate" and "strategy_shares", as means over
-        the round's trials. They are NaN in a round of another kind, such as a local search or second trials.
-        """
-        return {}
-
-    def ends_generation(self, memory: Any) -> Any:
-        """Whether the round that gave this memory was the last of its generation."""
-        return True
-
-    def postpone_end(self, memory: Any, ending: jax.Array) -> tuple[Any, Any]:
-        """The memory, and whether to go on although the run is `ending` with evaluations to spare."""
-        return memory, False
-
-    def may_converge(self, memory: Any) -> Any:
-        """Whether the population now stands for the search, so that `xtol` and `ftol` apply to it."""
-        return True
-
-    def smallest_size(self, dim: int) -> int | None:
-        """The size to which the population falls steadily, if the driver may cut its dead rows off."""
-        return None
-
-    def least_rows(self, members: int, dim: int) -> int:
-        """The fewest rows that the arrays may be cut to, for a population that grows again."""
-        return 1
-
-    def regrow(self, population: Population, context: Context) -> Population:
-        """The population that a budget calls for, which on resuming may be a larger one."""
-        return population
-
-    def cut_memory(self, memory: Any, rows: int) -> Any:
-        """The leading part of each array in the memory that a population of `rows` still needs."""
-        return memory
+    def _inputs(self, state: State, problem: Problem) -> tuple["Algorithm", Model, State]:
+        widths = (int(problem.ineq is not None), int(problem.eq is not None))
+        model = bind(self, outline(problem), state, widths=widths, quick=True)
+        return snapshot(self), model, snapshot(state)
 
 
 def check_state(algorithm: Algorithm, state: object, problem: Problem, *, batched: bool = False) -> State:
@@ -169,7 +114,7 @@ def check_state(algorithm: Algorithm, state: object, problem: Problem, *, batche
             f"The state belongs to {state.algorithm!r}, not {algorithm.name!r}. "
             "Go on with the same algorithm, or start the new one from x0=state.best_x."
         )
-    space = check_problem(problem)._exact_space
+    space = exact_space(problem)
     if state.layout.size != space.layout.size or state.population.x.shape[-1] != space.dim:
         raise ValueError(
             f"The state has {state.layout.size} variables ({state.population.x.shape[-1]} free) and the "
@@ -199,12 +144,12 @@ def check_constraints(state: State, outputs: Any) -> None:
 
 def read_outputs(rows: int, dtype: Any, values: Any, ineq: Any, eq: Any) -> Outputs:
     """What a caller tells, as arrays with a row per point."""
-    value = jnp.asarray(values, dtype)
+    value = jnp.array(snapshot(unmasked(values)), dtype)
     if value.shape not in ((rows,), (rows, 1)):
         raise ValueError(f"values must hold one number for each of the {rows} rows, got shape {value.shape}.")
     constraints = []
     for name, told in (("ineq", ineq), ("eq", eq)):
-        matrix = jnp.zeros((rows, 0), dtype) if told is None else jnp.asarray(told, dtype)
+        matrix = jnp.zeros((rows, 0), dtype) if told is None else jnp.array(snapshot(unmasked(told)), dtype)
         if matrix.shape[:1] != (rows,):
             raise ValueError(
                 f"{name} must have one row for each of the {rows} points, got shape {matrix.shape}."
@@ -213,22 +158,22 @@ def read_outputs(rows: int, dtype: Any, values: Any, ineq: Any, eq: Any) -> Outp
     return value.reshape(rows), constraints[0], constraints[1]
 
 
-@jax.jit
+@lenient_jit
 def _init(algorithm: Algorithm, model: Model, stream: jax.Array, plan: Plan) -> State:
-    return check_state_fits(first_round.start(algorithm, model, stream, plan))
+    return check_state_fits(PLAIN.start(algorithm, model, stream, plan))
 
 
-@jax.jit
+@lenient_jit
 def _step(algorithm: Algorithm, model: Model, state: State) -> State:
-    return rounds.unless_done(state, rounds.step(algorithm, model, state))
+    return rounds.unless_done(state, PLAIN.step(algorithm, model, state))
 
 
-@jax.jit
+@lenient_jit
 def _ask(algorithm: Algorithm, model: Model, state: State) -> Batch:
     batch = rounds.ask(algorithm, model, state)
     return batch.replace(active=batch.active & ~state.done)
 
 
-@jax.jit
+@lenient_jit
 def _tell(algorithm: Algorithm, model: Model, state: State, batch: Batch, outputs: Outputs) -> State:
     return rounds.unless_done(state, rounds.tell(algorithm, model, state, batch, outputs))

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxde._core.batching import borrowed, in_any_run
+from jaxde._core.fitness import choose
 from jaxde._core.hardware import on_cpu
 from jaxde._engine.model import Model, Outputs
 
@@ -65,3 +67,24 @@ def autodiff(model: Model) -> Callable[[jax.Array], Outputs] | None:
             continue
         return derivatives
     return None
+
+
+def slopes_at(model: Model, points: jax.Array, wanted: jax.Array) -> Outputs:
+    """The derivatives at the wanted points, and zeros at the rest, where nothing is ever differentiated."""
+    points = choose(wanted, points, points[jnp.argmax(wanted)][None])
+
+    def at_points(model: Model, points: jax.Array) -> Outputs:
+        at_point = autodiff(model)
+        assert at_point is not None
+        return jax.vmap(at_point)(points)
+
+    zeros = tuple(
+        jnp.zeros((len(points), *output.shape, points.shape[1]), points.dtype)
+        for output in model.traces[0].output_shapes
+    )
+
+    def computed() -> Outputs:
+        slopes = at_points(*borrowed(jnp.any(wanted), (model, points)))
+        return choose(wanted, tuple(slope.astype(points.dtype) for slope in slopes), zeros)  # type: ignore[no-any-return]
+
+    return lax.cond(in_any_run(jnp.any(wanted)), computed, lambda: zeros)  # type: ignore[no-any-return]

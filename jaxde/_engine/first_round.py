@@ -1,6 +1,6 @@
 """The start of a run: its first sample, and the state that follows from it."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,26 +12,17 @@ from jaxde._core.population import Population, Proposal, into_box
 from jaxde._core.random import Draws, next_stream
 from jaxde._core.space import Space
 from jaxde._core.state import Best, History, State, Status, counter_dtype
-from jaxde._engine import records
+from jaxde._engine import recording, records
 from jaxde._engine.constraints import Epsilon, plain_fitness
-from jaxde._engine.evaluation import evaluate
+from jaxde._engine.method import Method
 from jaxde._engine.model import Model, Outputs
 from jaxde._engine.newton import Lanes
 from jaxde._engine.plan import Plan
-from jaxde._engine.rounds import BEGIN, SAMPLE, Batch, Relaxation, make_context, told_fitness, with_stop
+from jaxde._engine.rounds import BEGIN, SAMPLE, Batch, Relaxation, ask, make_context, told_fitness, with_stop
 from jaxde._engine.sampling import sample
 
-if TYPE_CHECKING:
-    from jaxde._engine.algorithm import Algorithm
 
-
-def start(algorithm: "Algorithm", model: Model, stream: jax.Array, plan: Plan) -> State:
-    """Draw the first sample and evaluate it."""
-    batch = ask_first(algorithm, model, stream, plan)
-    return tell_first(algorithm, model, stream, plan, batch, evaluate(model, batch._flat, stream))
-
-
-def ask_first(algorithm: "Algorithm", model: Model, stream: jax.Array, plan: Plan) -> Batch:
+def ask_first(algorithm: Method, model: Model, stream: jax.Array, plan: Plan) -> Batch:
     """The first sample, led by the user's own points."""
     space = model.space
     lower, upper = space.box()
@@ -54,7 +45,7 @@ def ask_first(algorithm: "Algorithm", model: Model, stream: jax.Array, plan: Pla
 
 
 def tell_first(
-    algorithm: "Algorithm", model: Model, stream: jax.Array, plan: Plan, batch: Batch, outputs: Outputs
+    algorithm: Method, model: Model, stream: jax.Array, plan: Plan, batch: Batch, outputs: Outputs
 ) -> State:
     """The state that follows from the first sample's outputs."""
     space, handling = model.space, algorithm.constraint_handling
@@ -83,12 +74,31 @@ def tell_first(
         milestone_evals=None if plan.limits.milestone is None else zero,
         layout=space.layout,
         algorithm=algorithm.name,
+        computation=plan.computation,
+        lost_trials=None if model.user_code is None else jnp.int32(0),
     )
     state = records.record(state, batch._points, plain, batch.active, batch._count, space)
-    return begin(algorithm, model, state)
+    state = begin(algorithm, model, state)
+    if not model.record:
+        return state
+    shapes = observed_shapes(algorithm, model, state)
+    state = state.replace(records=recording.blank(model, state, shapes))
+    return recording.note(model, state, 0, lambda: shapes)
 
 
-def begin(algorithm: "Algorithm", model: Model, state: State) -> State:
+def observed_shapes(algorithm: Method, model: Model, state: State) -> recording.Records:
+    """NaN in the shape of each quantity that the algorithm observes in a round."""
+
+    def observed() -> recording.Records:
+        context = make_context(algorithm, model.space, state, BEGIN)
+        proposal = ask(algorithm, model, state)._proposal
+        fitness = take(state.population.fitness, jnp.zeros(len(proposal.x), np.int32))
+        return algorithm.observe(state.population, state.memory, proposal, fitness, context)
+
+    return jax.tree.map(lambda shape: jnp.full(shape.shape, np.nan), jax.eval_shape(observed))  # type: ignore[no-any-return]
+
+
+def begin(algorithm: Method, model: Model, state: State) -> State:
     """Let the algorithm set itself up on the state's evaluated population."""
     context = make_context(algorithm, model.space, state, BEGIN)
     population = state.population
@@ -99,7 +109,7 @@ def begin(algorithm: "Algorithm", model: Model, state: State) -> State:
     return check_stop(algorithm, state, model.space)
 
 
-def check_stop(algorithm: "Algorithm", state: State, space: Space) -> State:
+def check_stop(algorithm: Method, state: State, space: Space) -> State:
     """Apply the budget and the stopping rules before a run starts or goes on."""
     population = algorithm.regrow(state.population, make_context(algorithm, space, state, BEGIN))
     state = with_stop(algorithm, state.replace(population=population), space)
@@ -110,7 +120,7 @@ def check_stop(algorithm: "Algorithm", state: State, space: Space) -> State:
 
 def blank_history(evals: Any, like: Fitness) -> History:
     """A history with nothing recorded."""
-    entries = jax.tree.map(lambda leaf: jnp.full(len(evals), np.nan, leaf.dtype), like)
+    entries = jax.tree.map(lambda leaf: jnp.full(len(evals), np.inf, leaf.dtype), like)
     return History(jnp.asarray(evals), entries, jnp.int32(0))
 
 

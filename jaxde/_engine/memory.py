@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxde._core.hardware import on_cpu
-from jaxde._core.space import Space
+from jaxde._core.space import Layout
 from jaxde._engine.model import Model
 
 _Tree = TypeVar("_Tree")
@@ -33,10 +33,10 @@ def runs_at_once(models: Sequence[Model], rows: int) -> int:
     return int(np.clip(memory_size() / 2 / per_run, 1, _MOST_RUNS_AT_ONCE))
 
 
-def check_population_fits(runs: int, members: int, space: Space) -> None:
+def check_population_fits(runs: int, members: int, layout: Layout) -> None:
     """A quick estimate, made before anything is traced."""
-    needed = runs * members * (space.layout.size + 2) * space.layout.dtype.itemsize * _COPIES_OF_POPULATION
-    what = f"{runs:,} run(s) of {members:,} members in {space.layout.size:,} dimensions"
+    needed = runs * members * (layout.size + 2) * layout.dtype.itemsize * _COPIES_OF_POPULATION
+    what = f"{runs:,} run(s) of {members:,} members in {layout.size:,} dimensions"
     check_fits(needed, what, "runs or population_size")
 
 

@@ -1,27 +1,49 @@
 """The settings of a run, checked before anything is computed."""
 
 import functools
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
-from jaxde._core.bounds import describe, read_points
+from jaxde._core.bounds import measure, read_points
 from jaxde._core.checks import check_count, check_number, is_traced
+from jaxde._core.modes import lenient
 from jaxde._core.module import Module, static
+from jaxde._core.notices import warn
 from jaxde._core.random import first_stream
 from jaxde._core.space import Space
 from jaxde._core.state import Limits, counter_dtype, largest_count
 from jaxde._engine.memory import check_fits, check_population_fits
-
-if TYPE_CHECKING:
-    from jaxde._engine.algorithm import Algorithm
+from jaxde._engine.method import Method
+from jaxde._engine.model import Quantities
 
 EVALS_PER_DIMENSION = 10_000
 _HISTORY_POINTS = 100
+_FEWEST_SAMPLES = 4
+_VAST = 10**6
 # A history's counts are worked out as Python integers, since their products overflow 64 bits.
 _BYTES_PER_COUNT = 64
+
+
+Key = int | np.integer | np.ndarray | jax.Array
+Counts = bool | int | Sequence[int] | np.ndarray | jax.Array | None
+
+
+class Rules(Module):
+    """When a run stops, and what it notes on the way, as the user gave them."""
+
+    max_evals: int | None = None
+    max_generations: int | None = None
+    target: ArrayLike | None = None
+    xtol: ArrayLike | None = None
+    ftol: ArrayLike | None = None
+    milestone: ArrayLike | None = None
+    history: Counts = None
+    record: Quantities = static(default=())
 
 
 class Plan(Module):
@@ -31,39 +53,50 @@ class Plan(Module):
     history: Any
     x0: Any
     members: int = static()
+    computation: Any = None
 
 
-def make_plan(
-    algorithm: "Algorithm",
-    exact_space: Space,
-    *,
-    x0: Any = None,
-    history: Any = None,
-    runs: int = 1,
-    **rules: Any,
-) -> Plan:
-    """Check a run's settings. `rules` are the fields of `Limits`."""
-    limits = read_limits(exact_space, **rules)
+def make_plan(algorithm: Method, space: Space, rules: Rules, *, x0: Any = None, runs: int = 1) -> Plan:
+    """Check a run's settings against its problem's exact space."""
+    limits = read_limits(space, rules)
     budget = None if limits.max_evals is None else int(limits.max_evals)
-    members = algorithm.first_size(exact_space.dim, budget)
-    check_population_fits(runs, members, exact_space)
-    points = None if x0 is None else _read_x0(x0, exact_space, budget)
+    members = algorithm.first_size(space.dim, budget)
+    check_population_fits(runs, members, space.layout)
+    points = None if x0 is None else _read_x0(x0, space, budget, members)
+    if limits.max_generations is None and budget is not None and budget < _FEWEST_SAMPLES * members:
+        warn(
+            f"The first sample of {algorithm.name} takes {min(members, budget):,} of the {budget:,} "
+            "evaluations, so this is little more than a random search. Raise max_evals, or lower the "
+            "algorithm's population_size."
+        )
+    history = True if rules.record and (rules.history is None or rules.history is False) else rules.history
     return Plan(limits, read_history(history, limits, members), points, members)
 
 
-def read_limits(
-    space: Space, *, max_evals: Any = None, max_generations: Any = None, **thresholds: Any
-) -> Limits:
+def check_size(algorithm: Method, rules: Rules, lower: Any, upper: Any, x0: Any, runs: int = 1) -> None:
+    """Refuse a vast search before its bounds are copied."""
+    if max(map(np.size, jax.tree.leaves((lower, upper, x0))), default=0) > _VAST:
+        layout, free = measure(lower, upper, x0)
+        budget = None if rules.max_evals is None else check_count("max_evals", rules.max_evals)
+        check_population_fits(runs, algorithm.first_size(max(free, 1), budget), layout)
+
+
+def read_limits(space: Space, rules: Rules) -> Limits:
     """Check the stopping rules, and supply the default budget."""
-    if max_evals is None and max_generations is None:
+    max_evals = rules.max_evals
+    if max_evals is None and rules.max_generations is None:
         max_evals = min(EVALS_PER_DIMENSION * space.layout.size, largest_count())
-    checked = {
-        name: check_number(name, value, low=0 if name.endswith("tol") else -np.inf)
-        for name, value in thresholds.items()
-        if value is not None
-    }
+
+    def threshold(name: str, value: ArrayLike | None, low: float = -np.inf) -> Any:
+        return None if value is None else check_number(name, value, low)
+
     return Limits(
-        _budget("max_evals", max_evals, 1), _budget("max_generations", max_generations, 0), **checked
+        max_evals=_budget("max_evals", max_evals, 1),
+        max_generations=_budget("max_generations", rules.max_generations, 0),
+        target=threshold("target", rules.target),
+        xtol=threshold("xtol", rules.xtol, 0),
+        ftol=threshold("ftol", rules.ftol, 0),
+        milestone=threshold("milestone", rules.milestone),
     )
 
 
@@ -87,7 +120,7 @@ def read_history(history: Any, limits: Limits, members: int) -> Any:
     return np.array(counts, counter_dtype())
 
 
-def read_key(key: Any) -> Any:
+def read_key(key: Key | None) -> Key:
     """A JAX key as it is, or an integer seed as two words."""
     key = 0 if key is None else key
     if isinstance(key, int | np.integer) and not isinstance(key, bool):
@@ -106,6 +139,7 @@ def read_key(key: Any) -> Any:
     )
 
 
+@lenient
 @functools.partial(jax.jit, static_argnames="runs")
 def streams(key: Any, runs: int | None = None) -> jax.Array:
     """Each run's first random stream. It is a program of its own, so that all algorithms share it."""
@@ -134,7 +168,7 @@ def _budget(name: str, value: Any, least: int) -> Any:
     return counter_dtype().type(count)
 
 
-def _read_x0(x0: Any, space: Space, budget: int | None) -> Any:
+def _read_x0(x0: Any, space: Space, budget: int | None, members: int) -> Any:
     points, _ = read_points("x0", x0, space.layout)
     if budget is not None and len(points) > budget:
         raise ValueError(f"x0 has {len(points)} points, but max_evals is {budget}. Raise it, or give fewer.")
@@ -144,7 +178,24 @@ def _read_x0(x0: Any, space: Space, budget: int | None) -> Any:
         inside = (points + slack >= np.asarray(space.lower)) & (points - slack <= np.asarray(space.upper))
         for row, column in np.argwhere(~(inside & np.isfinite(points)))[:1]:
             raise ValueError(
-                f"x0 is outside the box: {describe(column, space.layout)} is {points[row, column]}, and its "
+                f"x0 is outside the box: {space.layout.describe(column)} is {points[row, column]}, and its "
                 f"bounds are [{space.lower[column]}, {space.upper[column]}]. Move it inside, or widen them."
             )
+        _check_spread(points, space, members)
     return points.astype(space.layout.dtype)
+
+
+def _check_spread(points: Any, space: Space, members: int) -> None:
+    """Steps are differences of members, so a population cannot leave a point, or a value, that all share."""
+    distinct = len(np.unique(points, axis=0))
+    shared = np.flatnonzero((np.ptp(points, axis=0) == 0) & np.asarray(space.lower < space.upper))
+    advice = "Give each starting point once, and let the search draw the rest."
+    if len(points) - distinct > max(1, members // 10):
+        warn(
+            f"x0 has {len(points)} points, of which only {distinct} differ, so the search may stall. {advice}"
+        )
+    elif len(points) >= members and shared.size:
+        warn(
+            f"x0 fills the population, and all its points have the same {space.layout.describe(shared[0])}, "
+            "which the search may never change. Spread them, or give fewer."
+        )

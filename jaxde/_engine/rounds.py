@@ -1,7 +1,8 @@
 """One evaluation round, for any algorithm: ask, evaluate, tell. Every function here is for a single run."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+import functools
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,14 +15,12 @@ from jaxde._core.population import Context, Probe, Proposal, Slope, into_box
 from jaxde._core.random import Draws, next_stream
 from jaxde._core.space import Layout, Space
 from jaxde._core.state import State, Status
-from jaxde._engine import differences, records
+from jaxde._engine import differences, recording, records
 from jaxde._engine.constraints import Epsilon, plain_fitness
-from jaxde._engine.evaluation import autodiff, evaluate
+from jaxde._engine.evaluation import autodiff, evaluate, slopes_at
+from jaxde._engine.method import Method
 from jaxde._engine.model import Model, Outputs
 from jaxde._engine.newton import Lanes
-
-if TYPE_CHECKING:
-    from jaxde._engine.algorithm import Algorithm
 
 # Each use of a round's random stream draws from its own part of it.
 SAMPLE, BEGIN, _PROPOSE, _UPDATE, _REPAIR = range(5)
@@ -43,6 +42,7 @@ class Batch(Module):
     _probes: Probe | None
     _lanes: Lanes | None
     _layout: Layout = static()
+    _lost: jax.Array | None = None
 
     @property
     def x(self) -> Any:
@@ -57,7 +57,7 @@ class Relaxation(Module):
     lanes: Lanes | None
 
 
-def with_stop(algorithm: "Algorithm", state: State, space: Space) -> State:
+def with_stop(algorithm: Method, state: State, space: Space) -> State:
     """The state with its reason to stop, if it has one that the algorithm does not put off."""
     stop = records.reason_to_stop(state, space, algorithm.may_converge(state.memory))
     ending = (stop >= Status.CONVERGED.value) & (state.num_evals < records.evals_allowed(state))
@@ -67,7 +67,7 @@ def with_stop(algorithm: "Algorithm", state: State, space: Space) -> State:
     return state.replace(memory=memory, stop=stop)
 
 
-def make_context(algorithm: "Algorithm", space: Space, state: State, purpose: int) -> Context:
+def make_context(algorithm: Method, space: Space, state: State, purpose: int) -> Context:
     """The run as the algorithm sees it."""
     lower, upper = space.box()
     progress = records.progress(state, lower.dtype)
@@ -85,10 +85,11 @@ def make_context(algorithm: "Algorithm", space: Space, state: State, purpose: in
         generation=state.num_generations,
         max_generations=state.limits.max_generations,
         best_point=state.best.point,
+        reports_nan=state.lost_trials is not None,
     )
 
 
-def ask(algorithm: "Algorithm", model: Model, state: State, with_neighbours: bool = True) -> Batch:
+def ask(algorithm: Method, model: Model, state: State, with_neighbours: bool = True) -> Batch:
     """The next round's batch: probed points, their difference points if wanted, and then the trials."""
     space = model.space
     context = make_context(algorithm, space, state, _PROPOSE)
@@ -96,6 +97,12 @@ def ask(algorithm: "Algorithm", model: Model, state: State, with_neighbours: boo
     trials = into_box(proposal.x.astype(context.dtype), context.lower, context.upper)
     left = records.evals_allowed(state) - state.num_evals
     active, count, used_rows = _affordable(proposal.active, len(trials), left)
+
+    lost = (
+        None
+        if state.lost_trials is None
+        else jnp.sum(active & jnp.isnan(proposal.x).any(axis=1), dtype=np.int32)
+    )
 
     probes = [] if proposal.probe is None else [jax.tree.map(lambda a: jnp.asarray(a)[None], proposal.probe)]
     lanes = None if state.constraints is None else state.constraints.lanes
@@ -105,7 +112,7 @@ def ask(algorithm: "Algorithm", model: Model, state: State, with_neighbours: boo
     proposal = proposal.replace(x=trials, active=active)
     if not probes:
         return Batch(
-            active, space.decode(trials), trials, count, used_rows, proposal, None, None, space.layout
+            active, space.decode(trials), trials, count, used_rows, proposal, None, None, space.layout, lost
         )
 
     asked = jax.tree.map(lambda *parts: jnp.concatenate(parts), *probes)
@@ -129,11 +136,12 @@ def ask(algorithm: "Algorithm", model: Model, state: State, with_neighbours: boo
         answered,
         lanes,
         space.layout,
+        lost,
     )
 
 
 def tell(
-    algorithm: "Algorithm",
+    algorithm: Method,
     model: Model,
     state: State,
     batch: Batch,
@@ -178,29 +186,32 @@ def tell(
         num_generations=state.num_generations + algorithm.ends_generation(memory),
         stream=next_stream(state.stream),
     )
+    if state.lost_trials is not None and batch._lost is not None:
+        told = told.replace(lost_trials=state.lost_trials + batch._lost)
+    if state.history is not None:
+        observe = functools.partial(algorithm.observe, *before, proposal, trial_fitness, context)
+        told = recording.note(model, told, state.history.filled, observe)
     return with_stop(algorithm, told, space)
 
 
-def step(algorithm: "Algorithm", model: Model, state: State) -> State:
-    """One round of a run that has not finished."""
+def evaluated(algorithm: Method, model: Model, state: State) -> tuple[Batch, Outputs, Outputs | None]:
+    """The next round's batch, its outputs, and the derivatives at its probes if JAX can give them."""
     # Only a round with probes needs to know whether JAX can differentiate the problem.
     batch = ask(algorithm, model, state, with_neighbours=False)
-    derivatives = first_row = None
-    if (probes := batch._probes) is not None:
-        at_point, centres = autodiff(model), probes.point
-        if at_point is None:
-            batch = ask(algorithm, model, state)
-        else:
-            shapes = jax.eval_shape(jax.vmap(at_point), centres)
-            derivatives = lax.cond(
-                jnp.any(probes.wanted),
-                jax.vmap(at_point),
-                lambda _: jax.tree.map(jnp.zeros_like, shapes),
-                centres,
-            )
-        first_row = jnp.where(jnp.any(probes.wanted), 0, len(batch.active) - len(batch._proposal.x))
+    if (probes := batch._probes) is None:
+        return batch, evaluate(model, batch._flat, state.stream, batch._used_rows), None
+    if not (is_exact := autodiff(model) is not None):
+        batch = ask(algorithm, model, state)
+    first_row = jnp.where(jnp.any(probes.wanted), 0, len(batch.active) - len(batch._proposal.x))
     outputs = evaluate(model, batch._flat, state.stream, batch._used_rows, first_row)
-    return tell(algorithm, model, state, batch, outputs, derivatives)
+    # A solver inside the objective may raise if it is differentiated where it has failed.
+    is_sound = probes.wanted & jnp.isfinite(outputs[0][: len(probes.wanted)])
+    return batch, outputs, slopes_at(model, probes.point, is_sound) if is_exact else None
+
+
+def with_trials(batch: Batch, trials: jax.Array) -> Batch:
+    """The batch to tell when other trials were evaluated than those asked for."""
+    return batch.replace(_points=trials, _proposal=batch._proposal.replace(x=trials))
 
 
 def unless_done(state: State, following: State) -> State:
@@ -218,7 +229,7 @@ def _affordable(active: Any, rows: int, left: jax.Array) -> tuple[jax.Array, jax
     return active, jnp.sum(active, dtype=left.dtype), jnp.max(jnp.where(active, index + 1, 0))
 
 
-def told_fitness(algorithm: "Algorithm", model: Model, outputs: Outputs, active: jax.Array) -> Fitness:
+def told_fitness(algorithm: Method, model: Model, outputs: Outputs, active: jax.Array) -> Fitness:
     """What the algorithm is told of the outputs."""
     if outputs[1].shape[-1] + outputs[2].shape[-1] == 0:
         return plain_fitness(outputs, model.eq_tol).or_worst(active)

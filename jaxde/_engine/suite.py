@@ -47,7 +47,17 @@ class Suite(Module):
         if all(_signature(model) == _signature(first) for model in self.models):
             return take(stacked(self.models), number)  # type: ignore[no-any-return]
         space, eq_tol = take(stacked([(model.space, model.eq_tol) for model in self.models]), number)
-        return _Member(space, eq_tol, (), first.traces[:1], noisy=first.noisy, suite=self, number=number)
+        return _Member(
+            space,
+            eq_tol,
+            (),
+            first.traces[:1],
+            noisy=first.noisy,
+            record=first.record,
+            user_code=first.user_code,
+            suite=self,
+            number=number,
+        )
 
 
 class _Member(Model, kw_only=True):

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxde._core.checks import unmasked
 from jaxde._core.space import Layout, Variable
 from jaxde._host.run import Floats, Told
 
@@ -18,7 +19,7 @@ def as_points(layout: Layout, flat: Floats) -> Any:
         column if isinstance(kind, Variable) else [column] * len(flat)
         for kind, column in zip(layout.leaves, jax.tree.leaves(layout.unflatten(flat)), strict=True)
     )
-    return [layout.treedef.unflatten(leaves) for leaves in zip(*columns, strict=True)]
+    return [layout.build(leaves) for leaves in zip(*columns, strict=True)]
 
 
 def read_value(value: Any) -> float:
@@ -52,7 +53,7 @@ def read_constraints(name: str, output: Any, rows: int | None = None) -> Floats:
     """The constraints of one point as a vector, or of a batch as a matrix with a row per point."""
     if output is None:
         raise TypeError(f"{name} returned None. Return a number or an array of them.")
-    if rows is None and isinstance(output, np.ndarray) and output.dtype == np.float64:
+    if rows is None and type(output) is np.ndarray and output.dtype == np.float64:
         return np.array(output).ravel()
     parts = []
     for leaf in jax.tree.leaves(output, is_leaf=lambda node: node is None):
@@ -106,7 +107,7 @@ def _width(name: str, rows: Sequence[Floats | None], known: int | None) -> int |
 def _real(subject: str, output: Any) -> Floats:
     """Real numbers as float64, with None as NaN."""
     try:
-        array = np.asarray(output)
+        array = np.asarray(unmasked(output))
         is_text = array.dtype == object and any(isinstance(item, str | bytes) for item in array.flat)
         if array.dtype.kind not in "cSUMm" and not is_text:
             return array.astype(np.float64)

@@ -1,19 +1,26 @@
 """One run, stepped from Python in float64, whatever JAX's mode."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from numpy.typing import NDArray
 
-from jaxde._core.problem import Problem
+from jaxde._core.dict_order import in_order
+from jaxde._core.modes import lenient, lenient_jit
 from jaxde._core.state import State, Status
 from jaxde._driver.result import Result, summarise
-from jaxde._engine import first_round, rounds
-from jaxde._engine.algorithm import Algorithm
+from jaxde._engine import first_round
+from jaxde._engine.method import Method
 from jaxde._engine.model import Model, Outputs
 from jaxde._engine.plan import Plan
+from jaxde._engine.rounds import Batch, ask, with_trials
+from jaxde._engine.stepping import PLAIN, Rounds
+from jaxde._host.packing import Flat, Packed
 
 Floats = NDArray[np.float64]
 
@@ -30,53 +37,34 @@ class Told:
         return table[:, 0], table[:, 1 : 1 + self.inequalities], table[:, 1 + self.inequalities :]
 
 
-@dataclasses.dataclass(frozen=True)
-class _Flat:
-    """A pytree kept flat between rounds. Walking its nodes in Python would cost more than the round."""
-
-    leaves: list[Any]
-    treedef: Any
-
-    @classmethod
-    def of(cls, tree: Any) -> "_Flat":
-        return cls(*jax.tree.flatten(tree))
-
-    @property
-    def tree(self) -> Any:
-        return self.treedef.unflatten(self.leaves)
-
-
 jax.tree_util.register_dataclass(Told, ["table"], ["inequalities"])
-jax.tree_util.register_dataclass(_Flat, ["leaves"], ["treedef"])
+
+_Setting = Flat[tuple[Method, Model, Rounds]]
+_Position = Packed[tuple[State | None, Batch]]
 
 
-@dataclasses.dataclass(frozen=True)
 class Round:
-    """A round that has been asked for.
+    """A round that has been asked for, and the state before it.
 
     Attributes:
         points: The flat points that count, which may be none. They are the caller's to change.
         rows: Their rows in the engine's batch.
         size: The number of rows in that batch.
+        stop: The state's reason to stop.
+        generations: Its count of generations.
     """
 
-    points: Floats
-    rows: NDArray[np.intp]
-    size: int
-    _batch: _Flat
+    def __init__(self, position: _Position, news: jax.Array) -> None:
+        table = np.asarray(news)
+        self.position, self.size = position, len(table) - 1
+        self.stop, self.generations = map(int, table[0, :2].tolist())
+        self.rows = table[1:, 0].nonzero()[0]
+        self.points: Floats = table[1:, 1:][self.rows]
 
-    @property
-    def batch(self) -> rounds.Batch:
-        return self._batch.tree  # type: ignore[no-any-return]
-
-
-@dataclasses.dataclass(frozen=True)
-class _Position:
-    """A state, the figures that the host reads after every round, and what `_ask` gives for it."""
-
-    state: _Flat
-    figures: jax.Array
-    asked: tuple[_Flat, jax.Array, jax.Array]
+    @functools.cached_property
+    def contents(self) -> tuple[State | None, Batch]:
+        """The state, which is None before the first sample, and the batch, in NumPy."""
+        return self.position.unpack(on_host=True)
 
 
 class Run:
@@ -86,88 +74,77 @@ class Run:
         algorithm: The algorithm.
         model: The outline of a problem in float64.
         start: A state to go on from, or a new run's plan and random stream.
+        rounds: How a round is told.
     """
 
-    def __init__(self, algorithm: Algorithm, model: Model, start: State | tuple[Plan, Any]) -> None:
+    def __init__(
+        self, algorithm: Method, model: Model, start: State | tuple[Plan, Any], rounds: Rounds = PLAIN
+    ) -> None:
         self.first = None if isinstance(start, State) else start
-        self._position: _Position | None = None
-        self._asked: tuple[_Position | None, Round] | None = None
         with jax.enable_x64(True):
-            self._setting = jax.device_put(_Flat.of((algorithm, model)))
+            self._setting = jax.device_put(Flat.of((algorithm, model, rounds)))
+            self._yes = jax.device_put(np.True_)
             if isinstance(start, State):
-                figures: Any = np.array([start.stop, start.num_generations])
-                self._move_to(jax.device_put(_Flat.of(start)), figures)
+                self._round = Round(*_ask(self._setting, start, self._yes))
+            else:
+                self._round = Round(*_ask_first(self._setting, *start))
+        self._first_round = None if self.first is None else self._round
 
     @property
     def started(self) -> bool:
         """Whether the first sample has been told."""
-        return self._position is not None
+        return self._round is not self._first_round
 
     @property
     def state(self) -> State:
-        """The state after the last round told. Compute with it only in 64-bit mode."""
-        assert self._position is not None
-        return self._position.state.tree  # type: ignore[no-any-return]
+        """The state after the last round told, in NumPy. Compute with it only in 64-bit mode."""
+        state = self._round.contents[0]
+        assert state is not None
+        return state
 
     @property
     def done(self) -> bool:
-        return self._position is not None and int(np.asarray(self._position.figures)[0]) != Status.RUNNING
+        return self._round.stop != Status.RUNNING
 
     @property
     def generations(self) -> int:
-        return 0 if self._position is None else int(np.asarray(self._position.figures)[1])
+        return self._round.generations
+
+    def is_due(self, generation: int | None) -> bool:
+        """Whether a round is still to come before that generation is finished, or else before the end."""
+        return not self.started or (not self.done and (generation is None or self.generations < generation))
 
     def ask(self) -> Round:
         """The round that is due. It stays the same until it is told."""
-        if self._asked is None or self._asked[0] is not self._position:
-            if self._position is None:
-                with jax.enable_x64(True):
-                    batch, flat, active = _ask_first(self._setting, self.first)
-                    self._rehearse(batch, len(flat))
-            else:
-                batch, flat, active = self._position.asked
-            rows = np.flatnonzero(np.asarray(active))
-            self._asked = self._position, Round(np.asarray(flat)[rows], rows, len(flat), batch)
-        return self._asked[1]
+        return self._round
 
-    def tell(self, told: Told) -> None:
-        """Take the outputs of the round's points."""
-        asked = self.ask()
-        table = np.zeros((asked.size, told.table.shape[1]))
-        table[asked.rows] = told.table
-        told = Told(table, told.inequalities)
+    def tell(self, told: Told, trials: Floats | None = None) -> None:
+        """Take the outputs of the round's points, or of `trials` that were evaluated in their place."""
+        asked = self._round
+        if len(asked.rows) < asked.size:
+            table = np.zeros((asked.size, told.table.shape[1]))
+            table[asked.rows] = told.table
+            told = Told(table, told.inequalities)
         with jax.enable_x64(True):
-            if self._position is None:
-                assert self.first is not None
-                plan, stream = self.first
-                position = _tell_first(self._setting, plan.replace(x0=None), stream, asked._batch, told)
+            if self.started:
+                self._round = Round(*_turn(self._setting, asked.position, told, trials, self._yes))
             else:
-                position = _tell(self._setting, self._position.state, asked._batch, told)
-            self._move_to(*position)
+                self._round = Round(
+                    *_first_turn(self._setting, *self._plan_and_stream(), asked.position, told, self._yes)
+                )
 
-    def _rehearse(self, batch: _Flat, rows: int) -> None:
-        """Trace the next round, so that a recipe that cannot work fails before any evaluation is spent."""
+    def rehearse(self) -> None:
+        """Trace the second round, so that a recipe that cannot work fails before any evaluation is spent."""
+        if not self.started:
+            told = Told(np.zeros((self._round.size, 1)))
+            with jax.enable_x64(True):
+                lenient(_first_turn.__wrapped__.eval_shape)(  # type: ignore[attr-defined]
+                    self._setting, *self._plan_and_stream(), self._round.position, told, self._yes
+                )
+
+    def _plan_and_stream(self) -> tuple[Plan, Any]:
         assert self.first is not None
-        (plan, stream), told = self.first, Told(np.zeros((rows, 1)), 0)
-        state, _ = _tell_first.eval_shape(self._setting, plan.replace(x0=None), stream, batch, told)
-        _ask.eval_shape(self._setting, state)
-
-    def _move_to(self, state: _Flat, figures: jax.Array) -> None:
-        # Queued behind the telling, the asking spares the host a second wait for JAX's thread.
-        self._position = _Position(state, figures, _ask(self._setting, state))
-
-
-def in_float64(problem: Problem) -> Problem:
-    """The same problem with its exact bounds. Use it in 64-bit mode."""
-    space = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), problem._exact_space)
-    wide = object.__new__(type(problem))
-    vars(wide).update(vars(problem), _exact_space=space.replace(layout=space.layout.in_float64()))
-    return wide
-
-
-def with_trials(batch: rounds.Batch, trials: Any) -> rounds.Batch:
-    """The batch to tell when other trials were evaluated than those asked for."""
-    return batch.replace(_points=trials, _proposal=batch._proposal.replace(x=trials))
+        return self.first[0].replace(x0=None), self.first[1]
 
 
 def to_numpy(tree: Any) -> Any:
@@ -184,43 +161,52 @@ def host_result(state: State, stopped: bool = False) -> Result:
     """The result of one run or many, in NumPy."""
     with jax.enable_x64(True):
         result = to_numpy(_summarise(state, stopped))
-    return result.replace(x=to_numpy(result.state.best_x))  # type: ignore[no-any-return]
+    return result.replace(x=in_order(to_numpy(result.state.best_x), result.state.layout.order))  # type: ignore[no-any-return]
 
 
-@jax.jit
+@lenient_jit
 def _summarise(state: State, stopped: Any) -> Result:
     # The variables may hold leaves that are not arrays, which cannot leave a compiled function.
     return summarise(state, stopped).replace(x=None)
 
 
-def _asked(batch: rounds.Batch) -> tuple[_Flat, jax.Array, jax.Array]:
-    return _Flat.of(batch), batch._flat, batch.active
+def _news(state: State | None, batch: Batch) -> tuple[_Position, jax.Array]:
+    """The position, and one table of all that the host reads after every round."""
+    table = jnp.column_stack([batch.active, batch._flat])
+    figures = jnp.zeros(2) if state is None else jnp.array([state.stop, state.num_generations], np.float64)
+    return Packed.of((state, batch)), jnp.vstack([jnp.pad(figures, (0, table.shape[1] - 2)), table])
 
 
-def _told(state: State) -> tuple[_Flat, jax.Array]:
-    return _Flat.of(state), jax.numpy.stack([state.stop, state.num_generations])
+@lenient_jit
+def _ask_first(setting: _Setting, plan: Plan, stream: jax.Array) -> tuple[_Position, jax.Array]:
+    algorithm, model, _ = setting.tree
+    return _news(None, first_round.ask_first(algorithm, model, stream, plan))
 
 
-@jax.jit
-def _ask_first(setting: _Flat, first: tuple[Plan, Any]) -> tuple[_Flat, jax.Array, jax.Array]:
-    (algorithm, model), (plan, stream) = setting.tree, first
-    return _asked(first_round.ask_first(algorithm, model, stream, plan))
+def _asked(setting: _Setting, state: State, yes: jax.Array) -> tuple[_Position, jax.Array]:
+    algorithm, model, _ = setting.tree
+    asking = jax.jit(lambda algorithm, model, state: ask(algorithm, model, state))
+    blank = jax.tree.map(jnp.zeros_like, asking.eval_shape(algorithm, model, state))
+    # A branch is compiled apart, so a loaded state asks for the same bits as one that went on.
+    return _news(state, lax.cond(yes, lambda: asking(algorithm, model, state), lambda: blank))
 
 
-@jax.jit
-def _tell_first(setting: _Flat, plan: Plan, stream: Any, batch: _Flat, told: Told) -> tuple[_Flat, jax.Array]:
-    algorithm, model = setting.tree
-    return _told(first_round.tell_first(algorithm, model, stream, plan, batch.tree, told.outputs()))
+_ask = lenient_jit(_asked)
 
 
-# Asking is compiled apart from telling, so that a loaded state asks for the same bits as one that went on.
-@jax.jit
-def _ask(setting: _Flat, state: _Flat) -> tuple[_Flat, jax.Array, jax.Array]:
-    algorithm, model = setting.tree
-    return _asked(rounds.ask(algorithm, model, state.tree))
+@lenient_jit
+def _first_turn(
+    setting: _Setting, plan: Plan, stream: jax.Array, position: _Position, told: Told, yes: jax.Array
+) -> tuple[_Position, jax.Array]:
+    (algorithm, model, rounds), (_, batch) = setting.tree, position.unpack()
+    return _asked(setting, rounds.tell_first(algorithm, model, stream, plan, batch, told.outputs()), yes)
 
 
-@jax.jit
-def _tell(setting: _Flat, state: _Flat, batch: _Flat, told: Told) -> tuple[_Flat, jax.Array]:
-    algorithm, model = setting.tree
-    return _told(rounds.tell(algorithm, model, state.tree, batch.tree, told.outputs()))
+@lenient_jit
+def _turn(
+    setting: _Setting, position: _Position, told: Told, trials: Floats | None, yes: jax.Array
+) -> tuple[_Position, jax.Array]:
+    (algorithm, model, rounds), (state, batch) = setting.tree, position.unpack()
+    assert state is not None
+    batch = batch if trials is None else with_trials(batch, jnp.asarray(trials))
+    return _asked(setting, rounds.tell(algorithm, model, state, batch, told.outputs()), yes)

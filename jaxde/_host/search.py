@@ -2,25 +2,27 @@
 
 import dataclasses
 import time
+from concurrent.futures import Executor
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import NDArray
 
-from jaxde._core.checks import check_choice
 from jaxde._core.notices import warn
-from jaxde._core.problem import Problem
+from jaxde._core.problem import Problem, exact_space
 from jaxde._core.state import State
 from jaxde._driver.result import Result
 from jaxde._driver.watch import SECONDS_PER_PIECE
 from jaxde._engine.algorithm import Algorithm, check_constraints
-from jaxde._engine.model import outline
-from jaxde._engine.plan import Plan, streams
+from jaxde._engine.model import Model
+from jaxde._engine.plan import Key, Plan, streams
 from jaxde._host.outputs import Collector
-from jaxde._host.run import Round, Run, Told, host_result, to_numpy
+from jaxde._host.run import Run, Told, host_result, to_numpy
 from jaxde._host.task import Answers, Chunk, Task
 from jaxde._host.workers import Workers, hire
+from jaxde._saving.refresh import HostMarks, known_points, with_new_outputs
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -30,28 +32,22 @@ class Verbatim:
     args: tuple[Any, ...]
 
 
-def verbatim(args: Any) -> Verbatim:
-    """The `args` of `minimize`, read as `Problem` reads them."""
-    return Verbatim(() if args is None else args if type(args) is tuple else (args,))
-
-
 def host_args(problem: Problem) -> tuple[Any, ...]:
     """What the functions are called with."""
     args = problem.args
     return args[0].args if args and isinstance(args[0], Verbatim) else args
 
 
-def make_task(problem: Problem, on_error: Any) -> Task:
+def make_task(problem: Problem, forgives: bool) -> Task:
     """The calls of a problem in float64, in the JAX mode that holds now."""
-    policy = check_choice("on_error", "raise" if on_error is None else on_error, ("raise", "worst"))
     return Task(
         fun=problem.fun,
         ineq=problem.ineq,
         eq=problem.eq,
         args=host_args(problem),
-        layout=problem._exact_space.layout,
+        layout=exact_space(problem).layout,
         batched=problem.batched,
-        forgives=policy == "worst",
+        forgives=forgives,
         x64=jax.dtypes.canonicalize_dtype(np.float64) == np.float64,
     )
 
@@ -62,13 +58,14 @@ class HostSearch:
     def __init__(
         self,
         algorithm: Algorithm,
-        problem: Problem,
+        model: Model,
         start: State | Plan,
         *,
-        key: Any,
+        key: Key,
         runs: int | None,
         task: Task,
-        workers: Any,
+        workers: int | Executor | None,
+        marks: HostMarks,
     ) -> None:
         starts: list[State | tuple[Plan, Any]]
         if isinstance(start, Plan):
@@ -78,11 +75,12 @@ class HostSearch:
             starts = [jax.tree.map(lambda leaf, run=run: leaf[run], whole) for run in range(runs)]
         else:
             starts = [start]
-        model = outline(problem)
+        self._algorithm, self._model, self._marks = algorithm, model, marks
         self._runs = [Run(algorithm, model, start) for start in starts]
-        self._stacked, self._noisy = runs is not None, problem.noisy
+        self._runs[0].rehearse()
+        self._stacked, self._noisy = runs is not None, model.noisy
         self._unchecked = start if isinstance(start, State) else None
-        self._collector = Collector(problem.ineq is not None, problem.eq is not None)
+        self._collector = Collector(task.ineq is not None, task.eq is not None)
         self._workers = hire(workers, task)
         self._warned = False
         self._rounds = 0
@@ -93,18 +91,22 @@ class HostSearch:
         if not all(run.started for run in self._runs):
             return None
         if not self._stacked:
-            return self._runs[0].state
+            return self._marks.put_beside(self._runs[0].state)
         with jax.enable_x64(True):
-            return jax.tree.map(_stack, *(run.state for run in self._runs))  # type: ignore[no-any-return]
+            return self._marks.put_beside(jax.tree.map(_stack, *(run.state for run in self._runs)))
 
     def advance(self, generation: int | None, deadline: float) -> bool:
         pause = time.perf_counter() + SECONDS_PER_PIECE
-        while due := [run for run in self._runs if _is_due(run, generation)]:
+        while due := [run for run in self._runs if run.is_due(generation)]:
             asked = [run.ask() for run in due]
             points = sum(len(one.rows) for one in asked)
             if self._rounds and time.perf_counter() + points * self._seconds_per_point > deadline:
                 return False
-            told, first = self._evaluate(due, asked), 0
+            keys = [self._keys(run, one.rows, one.size) for run, one in zip(due, asked, strict=True)]
+            chunk = Chunk(
+                np.concatenate([one.points for one in asked]), np.concatenate(keys) if self._noisy else None
+            )
+            told, first = self._evaluate(chunk), 0
             for run, one in zip(due, asked, strict=True):
                 run.tell(Told(told.table[first : first + len(one.rows)], told.inequalities))
                 first += len(one.rows)
@@ -115,14 +117,31 @@ class HostSearch:
     def result(self, stopped: bool) -> Result:
         state = self.state
         assert state is not None
-        return host_result(state, stopped)
+        result = host_result(state, stopped)
+        self._marks.put_beside(result.state)
+        return result
+
+    def refresh(self) -> None:
+        """Evaluate each run's best point and members again, since the problem has changed."""
+        for number, run in enumerate(self._runs):
+            with jax.enable_x64(True):
+                points = np.array(self._model.space.decode(known_points(run.state, self._model.space)))
+            told = self._evaluate(Chunk(points, self._keys(run, np.arange(len(points)), len(points))))
+            with jax.enable_x64(True):
+                state = with_new_outputs(self._algorithm, self._model, run.state, told.outputs())
+            self._runs[number] = Run(self._algorithm, self._model, state)
 
     def close(self) -> None:
         self._workers.close()
 
-    def _evaluate(self, runs: list[Run], asked: list[Round]) -> Told:
-        keys = np.concatenate(list(map(_keys, runs, asked))) if self._noisy else None
-        chunk, answers = Chunk(np.concatenate([one.points for one in asked]), keys), Answers()
+    def _keys(self, run: Run, rows: NDArray[np.intp], size: int) -> Any:
+        if not self._noisy:
+            return None
+        stream = run.first[1] if run.first is not None and not run.started else run.state.stream
+        return np.asarray(_row_keys(stream, np.arange(size, dtype=np.int32)))[rows]
+
+    def _evaluate(self, chunk: Chunk) -> Told:
+        answers = Answers()
         if len(chunk):
             began = time.perf_counter()
             answers = self._workers.evaluate(chunk)
@@ -143,18 +162,9 @@ class HostSearch:
         return told
 
 
-def _is_due(run: Run, generation: int | None) -> bool:
-    return not run.started or (not run.done and (generation is None or run.generations < generation))
-
-
 def _stack(*leaves: Any) -> Any:
     # Only JAX can hold the random keys that a custom algorithm may keep.
     return np.stack(leaves) if isinstance(leaves[0].dtype, np.dtype) else jnp.stack(leaves)
-
-
-def _keys(run: Run, asked: Round) -> Any:
-    stream = run.first[1] if run.first is not None and not run.started else run.state.stream
-    return np.asarray(_row_keys(stream, np.arange(asked.size, dtype=np.int32)))[asked.rows]
 
 
 @jax.jit

@@ -1,5 +1,6 @@
 """Calling a problem's functions on some points, in this process or in a worker."""
 
+import copy
 import dataclasses
 import math
 import time
@@ -14,6 +15,7 @@ from jaxde._core.space import Layout
 from jaxde._host.outputs import as_points, read_constraints, read_value, read_values
 from jaxde._host.run import Floats
 
+_NUMBERS = (float, np.float64)
 ADVICE = 'To rank a failed point last and go on, pass on_error="worst".'
 
 
@@ -98,7 +100,8 @@ class Task:
                 value = (
                     self.fun(x, *args) if chunk.keys is None else self.fun(x, _key(chunk.keys[row]), *args)
                 )
-                ineq = None if self.ineq is None else self.ineq(ineq_xs[row], *args)
+                value = value if type(value) in _NUMBERS else _kept(value)
+                ineq = None if self.ineq is None else _kept(self.ineq(ineq_xs[row], *args))
                 eq = None if self.eq is None else self.eq(eq_xs[row], *args)
             except Exception as error:
                 if not self.forgives:
@@ -115,7 +118,9 @@ class Task:
         rows, keys = len(chunk), () if chunk.keys is None else (_key(chunk.keys),)
         try:
             values, ineq, eq = (
-                None if function is None else function(self.layout.unflatten(chunk.points.copy()), *more)
+                None
+                if function is None
+                else _kept(function(self.layout.unflatten(chunk.points.copy()), *more))
                 for function, more in (
                     (self.fun, keys + self.args),
                     (self.ineq, self.args),
@@ -131,6 +136,23 @@ class Task:
             [None] * rows if self.ineq is None else list(read_constraints("ineq", ineq, rows)),
             [None] * rows if self.eq is None else list(read_constraints("eq", eq, rows)),
         )
+
+
+def _kept(output: Any) -> Any:
+    """A copy of an output, since the next function may write into the same array or list."""
+    return (
+        output.copy()
+        if isinstance(output, np.ndarray)
+        else copy.deepcopy(output)
+        if _may_change(output)
+        else output
+    )
+
+
+def _may_change(output: object) -> bool:
+    return isinstance(output, list | tuple | dict) or (
+        hasattr(output, "__array__") and hasattr(output, "copy") and not isinstance(output, jax.Array)
+    )
 
 
 def _key(words: Any) -> jax.Array:

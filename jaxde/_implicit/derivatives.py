@@ -11,6 +11,7 @@ from jax import lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxde._core.checks import is_traced
+from jaxde._core.modes import lenient, lenient_jit
 from jaxde._driver.result import Result
 from jaxde._engine.model import Model
 from jaxde._engine.suite import Suite, stacked, unstacked
@@ -21,6 +22,7 @@ from jaxde.parts._quadratic import dot, finite_or_zero
 _ADVICE = 'Pass derivative="none", and for a smoothed derivative wrap the search with optax.perturbations.'
 
 
+@lenient
 def with_derivatives(model: Model | Suite, result: Result) -> Result:
     """The same result, differentiable with respect to the model. It costs nothing until it is differentiated.
 
@@ -34,7 +36,9 @@ def with_derivatives(model: Model | Suite, result: Result) -> Result:
         return stacked([with_derivatives(own, unstacked(result, i)) for i, own in enumerate(model.models)])  # type: ignore[no-any-return]
     state, best = result.state, result.state.best
     records = (result.history, result.history_violation)
-    flat, fun, violation, records = _attach_to_runs(model, best.x, result.fun, result.violation, records)
+    flat, fun, violation, records = _attach_to_runs(
+        model.with_rules(of_data=True), best.x, result.fun, result.violation, records
+    )
     fitness = best.fitness.replace(value=fun, violation=None if best.fitness.violation is None else violation)
     state = state.replace(best=best.replace(x=flat, fitness=fitness))
     return result.replace(
@@ -47,7 +51,7 @@ def with_derivatives(model: Model | Suite, result: Result) -> Result:
     )
 
 
-@jax.jit
+@lenient_jit
 def _attach_to_runs(model: Model, *found: Any) -> Any:
     attach = functools.partial(_attach, model)
     return (jax.vmap(attach) if found[1].ndim else attach)(found)
@@ -59,6 +63,7 @@ def _attach(model: Model, found: Any) -> Any:
 
 
 @functools.partial(_attach.defjvp, symbolic_zeros=True)
+@lenient
 def _attach_jvp(primals: Any, tangents: Any) -> Any:
     model, found = primals
     x, fun, violation, records = found
@@ -109,6 +114,7 @@ def _unknowns(calculus: Calculus, model: Model, minimum: Stationary, inverse: ja
 
 
 @functools.partial(_unknowns.defjvp, symbolic_zeros=True)
+@lenient
 def _unknowns_jvp(calculus: Calculus, primals: Any, tangents: Any) -> Any:
     """The implicit function theorem, applied to the gradient of the Lagrangian."""
     model, minimum, inverse = primals

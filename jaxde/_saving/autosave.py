@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from jaxde._core.notices import warn
-from jaxde._core.problem import Problem
+from jaxde._core.problem import Problem, exact_space
 from jaxde._core.state import State
 from jaxde._engine.algorithm import Algorithm, check_state
+from jaxde._engine.model import Model
 from jaxde._saving import checkpoint_file
 from jaxde._saving.checkpoint_file import CheckpointError
 from jaxde._saving.checkpoint_layout import read_layout, read_state, revision_of, state_record
-from jaxde._saving.origin import Origin, difference, first_release_settings, is_doubtful
+from jaxde._saving.origin import OTHER_FUNCTIONS, Origin, difference, first_release_settings, is_doubtful
+from jaxde._saving.refresh import HostMarks, best_differs
 from jaxde._saving.resume import lies_outside
 
 _SECONDS_BETWEEN_SAVES = 1.0
@@ -41,7 +43,14 @@ class Autosave:
         self._due = now + max(_SECONDS_BETWEEN_SAVES, (now - began) / _SHARE_SPENT_SAVING)
 
     def open(
-        self, algorithm: Algorithm, problem: Problem, given: State | None, runs: int | None, origin: Origin
+        self,
+        algorithm: Algorithm,
+        problem: Problem,
+        model: Model,
+        given: State | None,
+        runs: int | None,
+        origin: Origin,
+        marks: Any,
     ) -> State | None:
         """The state to go on from: the file's if there is one, and else the given one."""
         checkpoint_file.check_writable(self.path)
@@ -68,14 +77,22 @@ class Autosave:
             return given
         if lies_outside(state, problem):
             raise self._mismatch("It was saved with other bounds, and its best point is outside these.")
-        if (words := difference(saved, origin)) is not None:
+        words = difference(saved, origin)
+        if (
+            words is None
+            and model.traces
+            and _is_unsure(model, state, marks)
+            and np.any(best_differs(model, state))
+        ):
+            words = OTHER_FUNCTIONS
+        if words is not None:
             raise self._mismatch(
                 f"It was saved with {words}. To go on from it anyway, add state=jaxde.load(path)."
             )
-        if is_doubtful(saved, origin):
+        if is_doubtful(saved, origin) or (not model.traces and HostMarks.beside(state) not in (None, marks)):
             warn(
                 f"Going on from {self.path}, which was saved with other args or with functions of other "
-                "names. If the problem has changed, its old values are wrong: use another path."
+                "names, code or data. If the problem has changed, its old values are wrong: use another path."
             )
         return state
 
@@ -89,7 +106,7 @@ class Autosave:
             if revised or record.header["release"] != checkpoint_file.release():
                 saved.pop("settings", None)  # An algorithm's parts change from release to release.
             return read_state(
-                record, read_layout(self.path, record.header, problem._exact_space.layout)
+                record, read_layout(self.path, record.header, exact_space(problem).layout)
             ), saved
 
     def _mismatch(self, reason: str) -> CheckpointError:
@@ -97,3 +114,9 @@ class Autosave:
             f"{self.path} belongs to another search, and was left as it is. {reason} "
             "To start afresh, use another path or delete the file."
         )
+
+
+def _is_unsure(model: Model, state: State, computation: Any) -> bool:
+    """Whether only its values can show that a state belongs to this problem."""
+    is_marked = state.computation is not None and np.all(state.computation == np.asarray(computation))
+    return not is_marked or model.traces[0].has_callbacks

@@ -15,6 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxde._core.version import RELEASE
+
 FORMAT, VERSION = "jaxde-checkpoint", 1
 
 # What reading raises for bytes or entries that are not what they should be.
@@ -57,9 +59,7 @@ def read_path(name: str, path: Any) -> Path:
 
 def release() -> str:
     """This release of jaxde."""
-    import jaxde
-
-    return jaxde.__version__
+    return RELEASE
 
 
 @contextlib.contextmanager
@@ -114,9 +114,9 @@ def write(path: Path, record: Record) -> None:
         "arrays": list(record.arrays),
     }
     target = path.resolve()
-    target.parent.mkdir(parents=True, exist_ok=True)
     draft = _draft_beside(target)
     try:
+        target.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("xb") as file:
             np.savez(file, jaxde=np.array(json.dumps(header).encode()), **record.arrays)
             file.flush()
@@ -124,8 +124,13 @@ def write(path: Path, record: Record) -> None:
         if target.exists():
             shutil.copymode(target, draft)
         os.replace(draft, target)
+    except OSError as error:
+        raise OSError(
+            error.errno, f"{error.strerror or error}; the checkpoint was not written", str(path)
+        ) from error
     finally:
-        draft.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            draft.unlink()
 
 
 def check_writable(path: Path) -> None:

@@ -1,6 +1,7 @@
 """A state in the saved layout, which docs/checkpoints.md describes. Every later release must read it."""
 
 import contextlib
+import dataclasses
 import math
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from jaxde._core.space import Layout, Variable
 from jaxde._core.state import Best, History, Limits, State
 from jaxde._saving import structure
 from jaxde._saving.checkpoint_file import CheckpointError, Record
+from jaxde._saving.refresh import HostMarks
 from jaxde._saving.resume import Unopened, inner_leaves, inner_parts, relaxes, with_inner_parts
 from jaxde.algorithms._registry import describe, names
 
@@ -41,6 +43,9 @@ def state_record(state: State) -> Record:
         "milestone_evals": state.milestone_evals,
         "stop": state.stop,
         "random_state": state.stream,
+        "computation": state.computation,
+        "lost_trials": state.lost_trials,
+        **{f"record_{number}": entries for number, entries in enumerate((state.records or {}).values())},
         **limits_entries(state.limits),
     }
     if state.history is not None:
@@ -67,6 +72,10 @@ def state_record(state: State) -> Record:
             else {"unknown": "memory"},
         },
     }
+    if state.records is not None:
+        header["records"] = list(state.records)
+    if (marks := HostMarks.beside(state)) is not None:
+        header["functions"] = dataclasses.asdict(marks)
     return Record(header, arrays)
 
 
@@ -96,6 +105,9 @@ def read_state(record: Record, layout: Layout, like: State | None = None) -> Sta
         milestone_evals=arrays.get("milestone_evals"),
         layout=layout,
         algorithm=header["algorithm"],
+        computation=arrays.get("computation"),
+        records={name: arrays[f"record_{i}"] for i, name in enumerate(header.get("records", ()))} or None,
+        lost_trials=arrays.get("lost_trials"),
     )
     described = header["engine"]["leaves"]
     paths = [leaf["path"] for leaf in described]
@@ -105,10 +117,12 @@ def read_state(record: Record, layout: Layout, like: State | None = None) -> Sta
     if current:
         paths, leaves, treedef = _arranged(header["engine"]["structure"], paths, leaves, like)
     if treedef is not None:
-        return with_inner_parts(state, treedef.unflatten(leaves))
-    return state.replace(
-        memory=Unopened(tuple(leaves), tuple(paths), header["revision"], current, bool(header["relaxed"]))
-    )
+        state = with_inner_parts(state, treedef.unflatten(leaves))
+    else:
+        state = state.replace(
+            memory=Unopened(tuple(leaves), tuple(paths), header["revision"], current, bool(header["relaxed"]))
+        )
+    return HostMarks(**header["functions"]).put_beside(state) if "functions" in header else state
 
 
 def limits_entries(limits: Limits) -> dict[str, Any]:
@@ -130,7 +144,8 @@ def layout_header(layout: Layout) -> dict[str, Any]:
             leaves.append({"path": path, "shape": list(leaf.shape), "dtype": dtype})
         else:
             leaves.append({"path": path, "constant": structure.encode(leaf)})
-    return {"leaves": leaves, "structure": structure.encode_treedef(layout.treedef)}
+    header = {"leaves": leaves, "structure": structure.encode_treedef(layout.treedef)}
+    return header | {"order": structure.encode(layout.order)} if layout.order else header
 
 
 def read_layout(path: Path, header: dict[str, Any], like: Layout | None) -> Layout:
@@ -139,6 +154,7 @@ def read_layout(path: Path, header: dict[str, Any], like: Layout | None) -> Layo
     if like is None:
         try:
             treedef = structure.decode_treedef(header["variables"]["structure"])
+            order = structure.decode(header["variables"].get("order")) or ()
             constants = [structure.decode(leaf.get("constant")) for leaf in described]
         except structure.UnknownStructureError as error:
             raise CheckpointError(
@@ -152,14 +168,14 @@ def read_layout(path: Path, header: dict[str, Any], like: Layout | None) -> Layo
                 f"{path} holds the variables {saved}, not {given}. It was left as it is. "
                 "Use the bounds of the run that saved it, or another path."
             )
-        treedef, constants = like.treedef, list(like.leaves)
+        treedef, constants, order = like.treedef, list(like.leaves), like.order
     leaves = (
         Variable(tuple(leaf["shape"]), leaf["dtype"] and jnp.dtype(leaf["dtype"]))
         if "shape" in leaf
         else constant
         for leaf, constant in zip(described, constants, strict=True)
     )
-    return Layout(treedef, tuple(leaves))
+    return Layout(treedef, tuple(leaves), order)
 
 
 def _outline(leaves: list[dict[str, Any]]) -> str:

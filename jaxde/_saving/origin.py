@@ -1,48 +1,65 @@
 """What tells one search from another, so that a checkpoint resumes only the search that it came from."""
 
+import functools
 import hashlib
+import importlib.util
 import json
 import os
+from pathlib import Path
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxde._core.problem import Problem
+from jaxde._core.modes import lenient_jit
+from jaxde._core.problem import Problem, exact_space
 from jaxde._core.random import unwrap_key
 from jaxde._engine.algorithm import Algorithm
+from jaxde._engine.binding import has_user_code
 from jaxde._engine.model import Model
 from jaxde._saving import structure
+from jaxde._saving.refresh import HostMarks
 
 Origin = dict[str, Any]
 
+OTHER_FUNCTIONS = "another objective, other args or other constraints"
 _DIFFERENCES = {
     "bounds": "other bounds, integers or grids",
     "starts": "another key, x0 or starting state",
     "settings": "other settings of the algorithm or the polish",
     "args": "other args",
-    "outputs": "another objective or other constraints",
+    "outputs": OTHER_FUNCTIONS,
+    "computation": OTHER_FUNCTIONS,
+    "parts": "other code or data in the algorithm's own parts",
 }
+# An upgrade may trace the same code differently.
+_OF_A_TRACE = ("computation", "parts")
 
 
-def origin_of(algorithm: Algorithm, problem: Problem, start: Any, source: Model | tuple[Any, ...]) -> Origin:
-    """The marks of a search. `source` is the traced problem, or a host objective's args."""
-    space = problem._exact_space
+def origin_of(
+    algorithm: Algorithm, problem: Problem, model: Model, start: Any, args: tuple[Any, ...], marks: Any
+) -> Origin:
+    """The marks of a search. `marks` is the checksum of a traced problem, or the `HostMarks` of another."""
+    space = exact_space(problem)
     spacing = 0 * space.lower if space.spacing is None else space.spacing
     origin: Origin = {
         "bounds": _digest([space.lower, space.upper, spacing]),
         "starts": [_digest(jax.tree.leaves(start))],
         "settings": _digest([json.dumps(structure.encode(algorithm))]),
+        "tracer": tracer_digest(),
     }
-    if isinstance(source, Model):
-        return origin | {"outputs": [str(output) for output in np.asarray(_sample_outputs(source)).tolist()]}
+    if isinstance(model.user_code, tuple) and has_user_code(algorithm):
+        origin["parts"] = model.user_code[0].digest
+    if not isinstance(marks, HostMarks):
+        outputs = [str(output) for output in np.asarray(_sample_outputs(model)).tolist()]
+        return origin | {"outputs": outputs, "computation": np.asarray(marks).tolist()}
     # A host objective may not be called to see what it is. Names, text and containers are only hints,
     # since a function may be wrapped, and an argument may be a scratch folder or a log.
     names = [getattr(f, "__name__", type(f).__name__) for f in (problem.fun, problem.ineq, problem.eq)]
     return origin | {
-        "args": _digest(list(filter(_is_data, source))),
-        "hints": _digest(names + _hints(source)),
+        "args": _digest(list(filter(_is_data, args))),
+        "hints": _digest(names + _hints(args)),
     }
 
 
@@ -51,9 +68,20 @@ def first_release_settings(algorithm: Algorithm) -> str:
     return _digest([json.dumps(structure.encode(algorithm, as_first_release=True))])
 
 
+@functools.cache
+def tracer_digest() -> str:
+    """Changes with JAX's version and with any edit of jaxde's source, whatever its version says."""
+    specs = (importlib.util.find_spec(name) for name in ("jaxde", "jaxde.problems"))
+    folders = {Path(folder) for spec in specs if spec for folder in spec.submodule_search_locations or ()}
+    sources = sorted({path.read_bytes() for folder in folders for path in folder.rglob("*.py")})
+    return hashlib.sha256(b"\0".join([jax.__version__.encode(), *sources])).hexdigest()[:16]
+
+
 def difference(saved: Origin, wanted: Origin) -> str | None:
     """In words, what shows that these are two searches."""
     for name, words in _DIFFERENCES.items():
+        if name in _OF_A_TRACE and saved.get("tracer") != wanted["tracer"]:
+            continue
         if name in saved and name in wanted and not _agree(name, saved[name], wanted[name]):
             return words
     return None
@@ -75,7 +103,7 @@ def _agree(name: str, saved: Any, wanted: Any) -> bool:
     return bool(saved == wanted)
 
 
-@jax.jit
+@lenient_jit
 def _sample_outputs(model: Model) -> jax.Array:
     """The outputs at a few fixed points of the box, which stand for the functions and all their data."""
     lower, upper = model.space.box()

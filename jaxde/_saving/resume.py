@@ -1,25 +1,29 @@
 """Going on from a state: under new stopping rules, or from its population if its memory no longer fits."""
 
+import dataclasses
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxde._core.checks import is_traced
+from jaxde._core.checks import check_count, is_traced
 from jaxde._core.fitness import choose, take
+from jaxde._core.modes import lenient, lenient_jit
 from jaxde._core.module import Module, static
 from jaxde._core.notices import warn
 from jaxde._core.population import Population
-from jaxde._core.problem import Problem
+from jaxde._core.precision import in_precision
+from jaxde._core.problem import Problem, exact_space
+from jaxde._core.space import Space
 from jaxde._core.state import History, Limits, State, counter_dtype
-from jaxde._engine import records
-from jaxde._engine.algorithm import Algorithm
+from jaxde._engine import recording, records
 from jaxde._engine.constraints import Epsilon, Penalty, plain_fitness
-from jaxde._engine.first_round import begin, blank_history, check_stop
-from jaxde._engine.model import Model, Outputs
+from jaxde._engine.first_round import begin, blank_history, check_stop, observed_shapes
+from jaxde._engine.method import Method
+from jaxde._engine.model import Model, Outputs, Quantities
 from jaxde._engine.newton import Lanes
-from jaxde._engine.plan import read_history, read_limits
+from jaxde._engine.plan import Rules, read_history, read_limits
 from jaxde._engine.rounds import Relaxation
 from jaxde.parts._polish import with_matching_polish
 
@@ -72,45 +76,62 @@ def relaxes(state: State) -> bool:
 
 def lies_outside(state: State, problem: Problem) -> bool:
     """Whether a run's best point is known to be outside the problem's box."""
-    space = problem._space
+    space = in_precision(exact_space(problem))
     if is_traced((state.best.x, space)):
         return False
     best = np.asarray(state.best.x)
     return bool(np.any((best < np.asarray(space.lower)) | (best > np.asarray(space.upper))))
 
 
-def resume(
-    algorithm: Algorithm, state: State, model: Model, *, history: Any = None, **rules: Any
-) -> tuple[State, Limits]:
-    """The state under the given rules, and those. Its budget and history stay unless given anew."""
-    limits = read_limits(model.space, **rules)
-    if rules.get("max_evals") is None and rules.get("max_generations") is None:
-        first_run = (0,) * state.num_evals.ndim
-        own = jax.tree.map(
-            lambda leaf: (leaf if is_traced(leaf) else np.asarray(leaf))[first_run].astype(counter_dtype()),
-            (state.limits.max_evals, state.limits.max_generations),
-        )
-        limits = limits.replace(max_evals=own[0], max_generations=own[1])
-    elif (
-        limits.max_evals is not None
-        and not is_traced(state)
-        and limits.max_evals < (spent := np.max(np.asarray(state.num_evals)))
-    ):
+def limits_on_resuming(state: State, space: Space, rules: Rules) -> Limits:
+    """The given stopping rules. The state's budget stays unless there is a new one."""
+    limits = read_limits(space, rules)
+    if rules.max_evals is not None or rules.max_generations is not None:
+        return limits
+    first_run = (0,) * state.num_evals.ndim
+    max_evals, max_generations = jax.tree.map(
+        lambda leaf: (leaf if is_traced(leaf) else np.asarray(leaf))[first_run].astype(counter_dtype()),
+        (state.limits.max_evals, state.limits.max_generations),
+    )
+    return limits.replace(max_evals=max_evals, max_generations=max_generations)
+
+
+def record_on_resuming(state: State, given: Quantities) -> Quantities:
+    """The given quantities, and the built-in ones that the state was recording."""
+    kept = [name for name in state.records or () if name in recording.NAMES and name not in dict(given)]
+    return (*given, *((name, None) for name in kept))
+
+
+def check_budget(state: State, rules: Rules) -> None:
+    """Refuse a new total that is below what the state has spent."""
+    if rules.max_evals is None or is_traced(state):
+        return
+    total, spent = check_count("max_evals", rules.max_evals), np.max(np.asarray(state.num_evals))
+    if total < spent:
         raise ValueError(
-            f"max_evals is {limits.max_evals:,}, but the state has spent {spent:,}. "
+            f"max_evals is {total:,}, but the state has spent {spent:,}. "
             "On resuming, max_evals is the new total: add the further evaluations to those spent."
         )
-    counts = read_history(history, limits, state.population.first_size)
-    return _fitted(algorithm, model, state, limits, counts), limits
 
 
-def reopen(algorithm: Algorithm, model: Model, state: State) -> State:
+def resume(algorithm: Method, state: State, model: Model, rules: Rules, computation: Any) -> State:
+    """The state under the given rules, marked as this computation's. Its history stays unless given anew."""
+    limits = limits_on_resuming(state, model.space, rules)
+    wanted = True if model.record and state.history is None and rules.history is None else rules.history
+    counts = read_history(wanted, limits, state.population.first_size)
+    state = state.replace(layout=dataclasses.replace(state.layout, order=model.space.layout.order))
+    # The objective plays no part here, and would only cause another compilation.
+    outline = model.replace(constants=(), traces=(), batch_rows=())
+    return _fitted(algorithm, outline, state, limits, counts, computation)
+
+
+def reopen(algorithm: Method, model: Model, state: State) -> State:
     """A loaded state as this algorithm can go on with it, under its own stopping rules."""
-    return _fitted(algorithm, model, state, None, None)
+    return _fitted(algorithm, model, state, None, None, None)
 
 
-@jax.jit
-def adopt(algorithm: Algorithm, model: Model, state: State, flat: jax.Array, outputs: Outputs) -> State:
+@lenient_jit
+def adopt(algorithm: Method, model: Model, state: State, flat: Any, outputs: Outputs) -> State:
     """Count points that were not asked for, and begin again from the best of them and the members."""
     points, active = model.space.restrict(flat), jnp.ones(len(flat), bool)
     state = records.record(
@@ -121,12 +142,13 @@ def adopt(algorithm: Algorithm, model: Model, state: State, flat: jax.Array, out
         (state.population.x, state.population.fitness),
         (points, algorithm.constraint_handling.fitness(outputs, model.eq_tol)),
     )
-    return _restart(
-        algorithm, model, state.replace(population=state.population.replace(x=x, fitness=fitness))
-    )
+    return restart(algorithm, model, state.replace(population=state.population.replace(x=x, fitness=fitness)))
 
 
-def _fitted(algorithm: Algorithm, model: Model, state: State, limits: Limits | None, counts: Any) -> State:
+@lenient
+def _fitted(
+    algorithm: Method, model: Model, state: State, limits: Limits | None, counts: Any, computation: Any
+) -> State:
     penalised = state.best.fitness.violation is not None and state.population.fitness.violation is None
     if state.best.fitness.violation is not None and penalised != isinstance(
         algorithm.constraint_handling, Penalty
@@ -137,28 +159,39 @@ def _fitted(algorithm: Algorithm, model: Model, state: State, limits: Limits | N
         )
     if not isinstance(state.memory, Unopened):
         state = with_matching_polish(algorithm, state)
-    fitted = _fit(algorithm, model, state, limits, counts)
+    fitted = _fit(algorithm, model, state, limits, counts, computation)
     if fitted.restarted:
         warn(
             f"The state was made by another revision of {state.algorithm}, or with other settings. The run "
             "goes on from its population, best point and counts, and learns its parameters again.",
         )
-    return fitted.state  # type: ignore[no-any-return]
+    return fitted.state
 
 
-@jax.jit
-def _fit(algorithm: Algorithm, model: Model, state: State, limits: Limits | None, counts: Any) -> _Fitted:
+@lenient_jit
+def _fit(
+    algorithm: Method, model: Model, state: State, limits: Limits | None, counts: Any, computation: Any
+) -> _Fitted:
     def fit_run(state: State) -> _Fitted:
-        state = _with_wide_counters(state)
+        lost = jnp.int32(0) if state.lost_trials is None else state.lost_trials
+        state = _with_wide_counters(state).replace(
+            computation=computation, lost_trials=None if model.user_code is None else lost
+        )
         if limits is not None:
             milestone = state.milestone_evals
             milestone = jnp.zeros_like(state.num_evals) if milestone is None else milestone
             state = state.replace(
                 limits=limits,
                 history=state.history if counts is None else _rebased(state, counts),
+                records=state.records if counts is None else _rebased_records(state, counts),
                 milestone_evals=None if limits.milestone is None else milestone,
             )
-        fresh = _restart(algorithm, model, state)
+        fresh = restart(algorithm, model, state)
+        if model.record:
+            blank = recording.blank(model, fresh, observed_shapes(algorithm, model, fresh))
+            state, fresh = [
+                each.replace(records={**(blank or {}), **(state.records or {})}) for each in (state, fresh)
+            ]
         stale = isinstance(state.memory, Unopened) and not state.memory.current
         if stale or _signature(state) != _signature(fresh):
             return _Fitted(fresh, restarted=True)
@@ -185,7 +218,7 @@ def _with_wide_counters(state: State) -> State:
     return state.replace(num_evals=evals, num_generations=generations, milestone_evals=milestone)
 
 
-def _restart(algorithm: Algorithm, model: Model, state: State) -> State:
+def restart(algorithm: Method, model: Model, state: State) -> State:
     """Let the algorithm begin on the population, the members that it has dropped included."""
     old, handling = state.population, algorithm.constraint_handling
     population = Population(old.x, old.fitness, old.first_size)
@@ -202,8 +235,20 @@ def _restart(algorithm: Algorithm, model: Model, state: State) -> State:
 def _rebased(state: State, counts: jax.Array) -> History:
     """A history at new counts. Those already passed are known only if they were recorded, and else NaN."""
     entries, old = blank_history(counts, state.best.fitness).fitness, state.history
+    entries = choose(counts < state.num_evals, jax.tree.map(lambda leaf: leaf * np.nan, entries), entries)
     if old is not None:
         position = jnp.minimum(jnp.searchsorted(old.evals, counts), len(old.evals) - 1)
         entries = choose(old.evals[position] == counts, take(old.fitness, position), entries)
     entries = choose(counts == state.num_evals, state.best.fitness, entries)
     return History(counts, entries, jnp.sum(counts <= state.num_evals, dtype=np.int32))
+
+
+def _rebased_records(state: State, counts: jax.Array) -> recording.Records | None:
+    if state.records is None or state.history is None:
+        return None
+    old = state.history.evals
+    position = jnp.minimum(jnp.searchsorted(old, counts), len(old) - 1)
+    return {
+        name: choose(old[position] == counts, entries[position], np.nan)
+        for name, entries in state.records.items()
+    }

@@ -13,6 +13,7 @@ from jaxde._core.module import Module
 from jaxde._core.population import Context, Population, Probe, Proposal
 from jaxde._core.state import State
 from jaxde._engine.algorithm import Algorithm
+from jaxde._engine.method import Method
 from jaxde.parts.local_search import Descent, LocalSearch
 
 
@@ -35,7 +36,7 @@ def polished(algorithm: Algorithm, polish: Any) -> Algorithm:
     )
 
 
-def with_matching_polish(algorithm: Algorithm, state: State) -> State:
+def with_matching_polish(algorithm: Method, state: State) -> State:
     """A state that can go on under this algorithm, whichever polish it was made with, or none."""
     memory = state.memory.base if isinstance(state.memory, Memory) else state.memory
     if not isinstance(algorithm, Polished):

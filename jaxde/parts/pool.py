@@ -150,6 +150,8 @@ class Pool:
                 f"A repair must return an array of shape {self.current.shape}, a row per trial; "
                 f"got {getattr(repaired, 'shape', type(repaired).__name__)}."
             )
+        if self.context.reports_nan:
+            repaired = jnp.where(jnp.isnan(points), points, repaired)
         return jnp.asarray(repaired, self.context.dtype)
 
     @property

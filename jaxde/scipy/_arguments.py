@@ -15,7 +15,7 @@ from jaxde import algorithms
 from jaxde._core.checks import check_choice, check_count, check_number, suggest
 from jaxde._core.state import largest_count
 from jaxde._engine.algorithm import Algorithm
-from jaxde._engine.plan import Plan, make_plan
+from jaxde._engine.plan import Plan, Rules, make_plan
 from jaxde._host.run import Floats
 from jaxde.parts.mutation import MUTATIONS
 from jaxde.scipy._box import Box, per_variable, unit_model
@@ -134,12 +134,12 @@ def plan_search(
         "maxiter", _DEFAULT_MAXITER if maxiter is None else max(check_number("maxiter", maxiter), 0), 0
     )
     with jax.enable_x64(True):
-        limit: dict[str, Any] = (
-            {"max_generations": min(generations, largest_count())}
+        rules = (
+            Rules(max_generations=min(generations, largest_count()))
             if isinstance(algorithm, Strategy)
-            else {"max_evals": min((generations + 1) * members, largest_count())}
+            else Rules(max_evals=min((generations + 1) * members, largest_count()))
         )
-        plan = make_plan(algorithm, unit_model(box.dim).space, **limit)
+        plan = make_plan(algorithm, unit_model(box.dim).space, rules)
     points = _sample(init, plan.members, box.dim, rng) if isinstance(init, str) else init
     if len(points) < plan.members:
         points = np.concatenate([points, _sample("random", plan.members - len(points), box.dim, rng)])

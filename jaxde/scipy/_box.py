@@ -15,7 +15,8 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from jaxde._core.problem import Problem
-from jaxde._engine.model import Model, outline
+from jaxde._engine.model import Model
+from jaxde._engine.tracing import outline
 from jaxde._host.run import Floats
 
 

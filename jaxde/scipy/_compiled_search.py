@@ -1,6 +1,6 @@
 """The search of a jitted function, with the objective inside the compiled loop."""
 
-import time
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -10,72 +10,86 @@ import numpy as np
 from jax import lax
 
 from jaxde._core.fitness import Fitness, Order, choose
-from jaxde._core.module import Module, static
-from jaxde._core.state import State, Status
-from jaxde._driver.compiler import tuned_jit
-from jaxde._engine import first_round, rounds
-from jaxde._engine.algorithm import Algorithm
+from jaxde._core.modes import lenient, lenient_jit
+from jaxde._core.module import static
+from jaxde._core.state import State
+from jaxde._driver import program
+from jaxde._driver.watch import CompiledSearch
+from jaxde._engine import rounds
+from jaxde._engine.binding import bind
 from jaxde._engine.evaluation import autodiff, evaluate
-from jaxde._engine.model import Model, Outputs, trace
+from jaxde._engine.method import Method
+from jaxde._engine.model import Model, Outputs
 from jaxde._engine.plan import Plan
-from jaxde._host.run import Floats, with_trials
+from jaxde._engine.tracing import trace
+from jaxde._host.run import Floats
 from jaxde.scipy._box import unit_problem
 from jaxde.scipy._functions import Objective, rankable
-from jaxde.scipy._search import Setup, Tolerances
+from jaxde.scipy._search import ScipyRounds, Setup
 from jaxde.scipy._strategies import Donors, Strategy, replaces
 
-# Python sees Ctrl-C only between two compiled calls.
-_SECONDS_PER_PIECE = 0.25
 
+class _CompiledRounds(ScipyRounds):
+    """They update immediately if asked to, and count in the state's records the calls of a plain function."""
 
-class _Rules(Module):
-    tolerances: Tolerances
     immediate: bool = static()
     vectorized: bool = static()
     skips_infeasible: bool = static()
 
-    def calls(self, batch: rounds.Batch, outputs: Outputs) -> jax.Array:
-        """The calls that a plain function would have had for this round."""
+    def tell_first(
+        self,
+        algorithm: Method,
+        model: Model,
+        stream: jax.Array,
+        plan: Plan,
+        batch: rounds.Batch,
+        outputs: Outputs,
+    ) -> State:
+        state = super().tell_first(algorithm, model, stream, plan, batch, outputs)
+        return state.replace(records={"calls": self._calls(batch, outputs)})
+
+    def step(self, algorithm: Method, model: Model, state: State) -> State:
+        batch = rounds.ask(algorithm, model, state)
+        if self.immediate:
+            assert isinstance(algorithm, Strategy)
+            trials, outputs = _sweep(algorithm, model, state, batch)
+            batch = rounds.with_trials(batch, trials)
+        else:
+            outputs = evaluate(model, batch._flat, state.stream, batch._used_rows)
+        records = {"calls": _calls_of(state) + self._calls(batch, outputs)}
+        return self.tell(algorithm, model, state, batch, outputs).replace(records=records)
+
+    def _calls(self, batch: rounds.Batch, outputs: Outputs) -> jax.Array:
         called = batch.active & jnp.all(outputs[1] == 0, axis=1) if self.skips_infeasible else batch.active
         return (jnp.any(called) if self.vectorized else jnp.sum(called)).astype(np.int64)
 
 
-class _Progress(Module):
-    state: State
-    nfev: jax.Array
-    converged: jax.Array
+def _calls_of(state: State) -> jax.Array:
+    assert state.records is not None
+    return state.records["calls"]
 
 
-class CompiledSearch:
-    """A `Search` that returns to Python only for a callback, or a few times a second."""
+class JittedSearch(CompiledSearch):
+    """The driver's compiled search, in float64 whatever JAX's mode."""
 
     def __init__(self, setup: Setup) -> None:
-        self._algorithm, self._stride = setup.algorithm, 1
-        self._rules = _Rules(
+        algorithm, plan = setup.algorithm, setup.plan
+        own = _CompiledRounds(
             setup.tolerances, setup.immediate, setup.objective.vectorized, setup.skips_infeasible
         )
         with jax.enable_x64(True):
-            self._model = _model_in_cube(setup)
-            self._note(_start(self._algorithm, self._model, self._rules, setup.stream, setup.plan))
+            model = bind(algorithm, _model_in_cube(setup), plan)
+            state = program.start(algorithm, model, setup.stream, plan, rounds=own)
+        advance = functools.partial(program.advance, algorithm, model, rounds=own, stages=(plan.members,))
+        super().__init__(advance, state, (jax.tree.structure((algorithm, model, own)), plan.members))
 
     @property
-    def state(self) -> State:
-        return self._progress.state
+    def nfev(self) -> int:
+        return int(_calls_of(self.state))
 
-    @property
-    def done(self) -> bool:
-        return int(self.state.stop) != Status.RUNNING
-
-    def advance(self, one_generation: bool) -> None:
-        began = time.perf_counter()
-        until = np.int64(int(self.state.num_generations) + (1 if one_generation else self._stride))
+    def advance(self, generation: int | None, deadline: float) -> bool:
         with jax.enable_x64(True):
-            self._note(_advance(self._algorithm, self._model, self._rules, self._progress, until))
-        growth = min(16.0, _SECONDS_PER_PIECE / (time.perf_counter() - began))
-        self._stride = min(max(1, int(self._stride * growth)), 2**24)
-
-    def _note(self, progress: _Progress) -> None:
-        self._progress, self.nfev, self.converged = progress, int(progress.nfev), bool(progress.converged)
+            return super().advance(generation, deadline)
 
 
 def value_and_gradient(objective: Objective, x: Floats) -> Callable[[Floats], tuple[float, Floats]] | None:
@@ -83,15 +97,15 @@ def value_and_gradient(objective: Objective, x: Floats) -> Callable[[Floats], tu
 
     def at_point(x: Floats) -> tuple[float, Floats]:
         with jax.enable_x64(True):
-            both = np.array(_value_and_gradient(model, x))
+            both = np.array(_value_and_gradient(model, jnp.asarray(x)))
         return float(both[0]), both[1:]
 
     with jax.enable_x64(True):
-        model = trace(unit_problem(len(x), _traceable(objective), args=objective.args))
+        model = trace(unit_problem(len(x), _traceable(objective), args=objective.args)).with_rules()
     return at_point if np.isfinite(at_point(x)[1]).all() else None
 
 
-@jax.jit
+@lenient_jit
 def _value_and_gradient(model: Model, x: jax.Array) -> jax.Array:
     derivatives = autodiff(model)
     gradient = jnp.full_like(x, np.nan) if derivatives is None else derivatives(x)[0]
@@ -109,44 +123,17 @@ def _traceable(objective: Objective) -> Callable[..., jax.Array]:
 def _model_in_cube(setup: Setup) -> Model:
     box, func = setup.box, _traceable(setup.objective)
 
+    @lenient
     def violations(unit: jax.Array, *args: Any) -> jax.Array:
         return setup.constraints.traced(box.decode_traced(unit))
 
+    @lenient
     def fun(unit: jax.Array, *args: Any) -> Any:
         value = rankable(jnp, func(box.decode_traced(unit), *args))
         return jnp.where(jnp.any(violations(unit) > 0), 0, value) if setup.skips_infeasible else value
 
     ineq = violations if setup.constraints else None
     return trace(unit_problem(box.dim, fun, args=setup.objective.args, ineq=ineq))
-
-
-@tuned_jit(runs_once=True)
-def _start(algorithm: Algorithm, model: Model, rules: _Rules, stream: jax.Array, plan: Plan) -> _Progress:
-    batch = first_round.ask_first(algorithm, model, stream, plan)
-    outputs = evaluate(model, batch._flat, stream)
-    state = first_round.tell_first(algorithm, model, stream, plan, batch, outputs)
-    return _Progress(state, rules.calls(batch, outputs), jnp.bool_(False))
-
-
-@tuned_jit()
-def _advance(algorithm: Algorithm, model: Model, rules: _Rules, progress: _Progress, until: Any) -> _Progress:
-    def goes_on(progress: _Progress) -> Any:
-        return ~progress.state.done & ~progress.converged & (progress.state.num_generations < until)
-
-    def one_round(progress: _Progress) -> _Progress:
-        before = progress.state
-        batch = rounds.ask(algorithm, model, before)
-        if rules.immediate:
-            assert isinstance(algorithm, Strategy)
-            trials, outputs = _sweep(algorithm, model, before, batch)
-            batch = with_trials(batch, trials)
-        else:
-            outputs = evaluate(model, batch._flat, before.stream, batch._used_rows)
-        state = rounds.tell(algorithm, model, before, batch, outputs)
-        converged = rules.tolerances.are_met(before, state)
-        return _Progress(state, progress.nfev + rules.calls(batch, outputs), converged)
-
-    return lax.while_loop(goes_on, one_round, progress)
 
 
 def _sweep(algorithm: Strategy, model: Model, state: State, batch: rounds.Batch) -> tuple[jax.Array, Outputs]:

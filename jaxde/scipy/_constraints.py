@@ -9,9 +9,10 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import issparse
 
+from jaxde._core.checks import unmasked
 from jaxde._host.run import Floats
 from jaxde.scipy._box import per_variable
-from jaxde.scipy._functions import is_jitted, with_float64
+from jaxde.scipy._functions import inside, is_jitted, with_float64
 
 
 class Constraints:
@@ -49,9 +50,9 @@ class Constraints:
             return [np.zeros(part.size or 0) for part in self._parts]
         return [part.at_rows(x[None])[0] for part in self._parts]
 
-    def for_minimize(self) -> Any:
-        """The constraints as they were given, unless `scipy.optimize.minimize` needs them otherwise."""
-        objects = [part.for_minimize() for part in self._parts]
+    def for_minimize(self, lower: Floats, upper: Floats) -> Any:
+        """The constraints for `scipy.optimize.minimize`, which must not call them outside these bounds."""
+        objects = [part.for_minimize(lower, upper) for part in self._parts]
         unchanged = all(new is old for new, old in zip(objects, self._objects, strict=True))
         return self._given if unchanged else objects
 
@@ -108,18 +109,21 @@ class _Part:
         self._check_size(len(values))
         return self._violations(jnp, values)  # type: ignore[no-any-return]
 
-    def for_minimize(self) -> Any:
-        if self.matrix is not None or self._fun is self.given.fun:
+    def for_minimize(self, lower: Floats, upper: Floats) -> Any:
+        if self.matrix is not None:
             return self.given
-        widened = copy.copy(self.given)
-        widened.fun = self._fun
-        return widened
+        guarded = copy.copy(self.given)
+        guarded.fun = inside(lambda x: unmasked(self._fun(x)), lower, upper)
+        for name in ("jac", "hess"):
+            if callable(function := getattr(self.given, name)):
+                setattr(guarded, name, inside(function, lower, upper))
+        return guarded
 
     def _call(self, x: Floats) -> Floats:
         values = self._fun(x)
         if values is None:
             raise TypeError("A constraint's function returned None. Return a number or an array of them.")
-        return np.array(values, np.float64)
+        return np.array(unmasked(values), np.float64)
 
     def _one_by_one(self, x: Floats) -> Floats:
         rows = [self._call(row).ravel() for row in x.copy()]

@@ -9,6 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxde._core.checks import unmasked
 from jaxde._host.run import Floats
 from jaxde._host.task import Chunk, Task
 from jaxde._host.workers import hire
@@ -18,6 +19,11 @@ from jaxde.scipy._box import unit_model
 def is_jitted(function: object) -> bool:
     """Whether the function came from `jax.jit`, which is the user's word that it can be traced."""
     return isinstance(function, jax.stages.Wrapped)
+
+
+def inside(function: Callable[..., Any], lower: Floats, upper: Floats) -> Callable[..., Any]:
+    """The function at the nearest point of the box, which SciPy's local searches may step out of."""
+    return lambda x, *args: function(np.clip(x, lower, upper), *args)
 
 
 def with_float64(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -36,7 +42,9 @@ class _InFloat64:
         try:
             with jax.enable_x64(True):
                 return np.asarray(self.function(*inputs))
-        except TypeError as error:
+        except Exception as error:  # Libraries refuse mixed precisions with errors of every type.
+            if jax.dtypes.canonicalize_dtype(np.float64) == np.float64:
+                raise
             output = self.function(*inputs)
             self.refuses = True
             message = f"A jitted function cannot take float64, so it computes in float32: {error}"
@@ -55,7 +63,7 @@ class _AtPoint:
         value = self.func(x, *self.args)
         if isinstance(value, float):
             return value
-        array = np.asarray(value)
+        array = np.asarray(unmasked(value))
         if array.size != 1 or value is None or array.dtype.kind in "SU":
             got = f"shape {array.shape}" if array.size != 1 else repr(value)
             raise RuntimeError(f"func(x, *args) must return a scalar value, got {got}.")
@@ -96,7 +104,7 @@ class Objective:
     def at_rows(self, x: Floats) -> Floats:
         """The value at each row. The user's function may keep or change the array."""
         if self.vectorized:
-            values = np.array(self.at_point.func(x.T, *self.args), np.float64)
+            values = np.array(unmasked(self.at_point.func(x.T, *self.args)), np.float64)
             if values.size != len(x):
                 raise RuntimeError(
                     f"The vectorized function got {len(x)} points in an array of shape {x.T.shape}, and "
@@ -111,7 +119,7 @@ class Objective:
                 f"workers(func, points) returned {len(answers)} values for {len(x)} points. "
                 "It must work like map."
             )
-        return np.array(answers, np.float64).reshape(len(x))
+        return np.array(unmasked(answers), np.float64).reshape(len(x))
 
     def alone(self, x: Floats) -> float:
         """The value at one point, by way of the user's own map or array call if there is one."""

@@ -5,15 +5,17 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
+from jaxde._core.checks import unmasked
 from jaxde._core.state import State
-from jaxde._host.run import Floats
-from jaxde.scipy._box import Box
+from jaxde._engine.binding import bind
+from jaxde._host.run import Floats, Run, Told
+from jaxde.scipy._box import Box, unit_model
 from jaxde.scipy._functions import LOWEST
-from jaxde.scipy._search import Setup
+from jaxde.scipy._search import ScipyRounds, Setup
 from jaxde.scipy._strategies import Donors, Recipes, Strategy, replaces
-from jaxde.scipy._turns import Turns
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,7 +27,7 @@ class UserStrategy:
     box: Box
 
     def trial(self, candidate: int, population: Floats) -> Floats:
-        trial = np.array(self.function(candidate, population, rng=self.rng), np.float64)
+        trial = np.array(unmasked(self.function(candidate, population, rng=self.rng)), np.float64)
         if trial.shape != (self.box.dim,):
             raise RuntimeError(
                 f"strategy must return one trial, of shape ({self.box.dim},), got shape {trial.shape}."
@@ -60,30 +62,37 @@ class HostSearch:
     def __init__(self, setup: Setup, user_strategy: UserStrategy | None) -> None:
         self._setup, self._user_strategy = setup, user_strategy
         self.nfev = 0
-        self._turns = Turns(setup, self._evaluate(setup.plan.x0[: setup.plan.limits.max_evals]))
+        with jax.enable_x64(True):
+            model = bind(
+                setup.algorithm,
+                unit_model(setup.box.dim),
+                setup.plan,
+                widths=(int(bool(setup.constraints)), 0),
+            )
+        self._run = Run(setup.algorithm, model, (setup.plan, setup.stream), ScipyRounds(setup.tolerances))
+        self._tell(self._evaluate(self._run.ask().points))
 
     @property
     def state(self) -> State:
-        return self._turns.position().state
+        return self._run.state
 
-    @property
-    def done(self) -> bool:
-        return self._turns.done
-
-    @property
-    def converged(self) -> bool:
-        return self._turns.converged
-
-    def advance(self, one_generation: bool) -> None:
-        turns, generation = self._turns, self._turns.generations
-        while turns.generations == generation and not turns.done:
+    def advance(self, generation: int | None, deadline: float) -> bool:
+        run = self._run
+        while run.is_due(generation):
             if self._setup.immediate:
-                turns.tell(*self._sweep())
+                self._tell(*self._sweep())
             elif self._user_strategy is not None:
                 trials = self._users_trials(self._user_strategy)
-                turns.tell(self._evaluate(trials), trials)
+                self._tell(self._evaluate(trials), trials)
             else:
-                turns.tell(self._evaluate(turns.points))
+                self._tell(self._evaluate(run.ask().points))
+        return True
+
+    def result(self, stopped: bool) -> None:
+        """SciPy's result is made from the state."""
+
+    def _tell(self, table: Floats, trials: Floats | None = None) -> None:
+        self._run.tell(Told(table, table.shape[1] - 1), trials)
 
     def _evaluate(self, points: Floats) -> Floats:
         setup, x = self._setup, self._setup.box.decode(points)
@@ -110,8 +119,7 @@ class HostSearch:
         )
 
     def _generation(self) -> tuple[Any, Recipes]:
-        position = self._turns.position()
-        return position.state.population, position.batch._proposal.notes
+        return self._run.state.population, self._run.ask().contents[1]._proposal.notes
 
     def _sweep(self) -> tuple[Floats, Floats]:
         """Build and evaluate the trials in turn, each from the members as the one before left them.

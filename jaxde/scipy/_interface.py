@@ -8,15 +8,19 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 
 from jaxde._core.checks import check_number
+from jaxde._core.state import Status
 from jaxde._driver.compiler import in_transformation
+from jaxde._driver.watch import follow, read_watcher
 from jaxde.scipy import _arguments, _results
 from jaxde.scipy._box import read_box
-from jaxde.scipy._compiled_search import CompiledSearch
+from jaxde.scipy._compiled_search import JittedSearch
 from jaxde.scipy._constraints import Constraints
 from jaxde.scipy._functions import Objective, is_jitted
 from jaxde.scipy._host_search import HostSearch, UserStrategy
 from jaxde.scipy._polish import polish_result
-from jaxde.scipy._search import Search, Setup, Tolerances
+from jaxde.scipy._search import Setup, Tolerances
+
+_Search = HostSearch | JittedSearch
 
 
 @_arguments.rng_by_keyword
@@ -118,21 +122,22 @@ def differential_evolution(
             tolerances=Tolerances(check_number("tol", tol), check_number("atol", atol)),
         )
         search = _start(setup, user_strategy)
-        result = _results.make_result(setup, search, _evolve(setup, search, callback, disp))
+        message = _evolve(setup, search, callback, disp)
+        result = _results.make_result(setup, search.state, search.nfev, message)
     if polish:
-        polish_result(result, setup, polish, compiled=isinstance(search, CompiledSearch), disp=disp)
+        polish_result(result, setup, polish, compiled=isinstance(search, JittedSearch), disp=disp)
     if setup.constraints and result.maxcv > 0:
         result.update(success=False, message=_results.INFEASIBLE.format(result.maxcv))
     return result
 
 
-def _start(setup: Setup, user_strategy: UserStrategy | None) -> Search:
+def _start(setup: Setup, user_strategy: UserStrategy | None) -> _Search:
     """The compiled search if nothing in a generation needs Python."""
     needs_python = user_strategy or setup.objective.has_workers or not setup.constraints.can_be_traced
     if needs_python or not is_jitted(setup.objective.func):
         return HostSearch(setup, user_strategy)
     try:
-        return CompiledSearch(setup)
+        return JittedSearch(setup)
     except Exception as error:  # A real fault is raised again by the plain call.
         reason = f"{type(error).__name__}: {error}"
     search = HostSearch(setup, None)
@@ -142,21 +147,20 @@ def _start(setup: Setup, user_strategy: UserStrategy | None) -> Search:
 
 
 def _evolve(
-    setup: Setup, search: Search, callback: Callable[[OptimizeResult], Any] | None, disp: bool
+    setup: Setup, search: _Search, callback: Callable[[OptimizeResult], Any] | None, disp: bool
 ) -> str:
     """Take the search to its end, and say why it ended."""
-    is_watched = callback is not None or bool(disp)
-    while not search.converged and not search.done:
-        search.advance(one_generation=is_watched)
-        if not is_watched:
-            continue
-        result = _results.make_result(setup, search, _results.IN_PROGRESS)
+
+    def after_generation(_: object) -> bool:
+        result = _results.make_result(setup, search.state, search.nfev, _results.IN_PROGRESS)
         result.convergence = _results.convergence(result.population_energies, setup.tolerances.tol)
         if disp:
             print(f"differential_evolution step {result.nit}: f(x)= {result.fun}")
         try:
-            if callback is not None and callback(result):
-                return _results.STOPPED
+            return callback is not None and bool(callback(result))
         except StopIteration:
-            return _results.STOPPED
-    return _results.CONVERGED if search.converged else _results.EXHAUSTED
+            return True
+
+    if follow(search, read_watcher(after_generation if callback is not None or disp else None)):
+        return _results.STOPPED
+    return _results.CONVERGED if int(search.state.stop) == Status.CONVERGED else _results.EXHAUSTED

@@ -1,6 +1,5 @@
 """The local search at the end. It is SciPy's own `minimize`, so that it does what users are used to."""
 
-import functools
 import warnings
 from typing import Any
 
@@ -9,6 +8,7 @@ from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from jaxde._host.run import Floats
 from jaxde.scipy._compiled_search import value_and_gradient
+from jaxde.scipy._functions import inside
 from jaxde.scipy._results import note_violations
 from jaxde.scipy._search import Setup
 
@@ -31,15 +31,31 @@ def polish_result(result: OptimizeResult, setup: Setup, polish: Any, *, compiled
         # SciPy hands a polishing function the bare objective, so some pass `args` themselves.
         return objective.at_point.func(x, *args) if args else objective.alone(x)
 
-    fun: Any = with_args
-    if not callable(polish):
+    fun: Any = inside(with_args, lower, upper)
+    limits = Bounds(lower, upper)
+    if callable(polish):
+        found = polish(
+            fun, result.x.copy(), bounds=limits, constraints=constraints.for_minimize(lower, upper)
+        )
+    else:
         method = "trust-constr" if constraints else "L-BFGS-B"
         if disp:
             print(f"Polishing solution with '{method}'")
         exact = value_and_gradient(objective, result.x) if compiled and not constraints else None
-        fun, polish = exact or fun, functools.partial(minimize, method=method, jac=exact and True)
-
-    found = polish(fun, result.x.copy(), bounds=Bounds(lower, upper), constraints=constraints.for_minimize())
+        try:
+            found = minimize(
+                exact or fun,
+                result.x.copy(),
+                method=method,
+                jac=exact and True,
+                bounds=limits,
+                constraints=constraints.for_minimize(lower, upper),
+            )
+        except Exception as error:
+            # A failed last touch must not cost the finished search.
+            message = f"differential_evolution: the polish was left out after {type(error).__name__}: {error}"
+            warnings.warn(message, RuntimeWarning, stacklevel=4)
+            return
     if not isinstance(found, OptimizeResult):
         raise ValueError(
             f"The result from a user defined polishing function is {type(found).__name__}. "

@@ -9,7 +9,7 @@ from jaxde._core.fitness import Fitness
 from jaxde._core.state import State
 from jaxde._host.run import Floats
 from jaxde.scipy._functions import LOWEST
-from jaxde.scipy._search import Search, Setup
+from jaxde.scipy._search import Setup
 from jaxde.scipy._strategies import Strategy
 
 IN_PROGRESS = "in progress"
@@ -21,16 +21,15 @@ INFEASIBLE = "The solution does not satisfy the constraints, MAXCV = {}"
 _EPS = float(np.finfo(np.float64).eps)
 
 
-def make_result(setup: Setup, search: Search, message: str) -> OptimizeResult:
+def make_result(setup: Setup, state: State, nfev: int, message: str) -> OptimizeResult:
     """The search as it stands, with the best member first."""
-    state = search.state
     points, values, violations = _members(state, isinstance(setup.algorithm, Strategy))
     population = setup.box.decode(points)
     energies = np.where(violations > 0, np.inf, np.where(values == LOWEST, -np.inf, values))
     result = OptimizeResult(
         x=population[0].copy(),
         fun=energies[0],
-        nfev=search.nfev,
+        nfev=nfev,
         nit=int(state.num_generations),
         message=message,
         success=message in (IN_PROGRESS, CONVERGED),

@@ -49,7 +49,7 @@ def assert_finished(result):
 @pytest.fixture
 def files(tmp_path, monkeypatch):
     """Copies of the files, met by a later release."""
-    monkeypatch.setattr(jaxde, "__version__", "99.0")
+    monkeypatch.setattr("jaxde._saving.checkpoint_file.RELEASE", "99.0")
     return shutil.copytree(DATA, tmp_path / "data")
 
 

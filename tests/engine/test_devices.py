@@ -68,7 +68,7 @@ def test_chunks_from_a_small_memory_change_no_run(backend, monkeypatch):
 
 def test_ten_times_the_runs_take_no_more_working_memory(backend):
     from jaxde._driver import program
-    from jaxde._engine.model import trace
+    from jaxde._engine.tracing import trace
 
     algorithm = jaxde.de(population_size=50)
 

@@ -1,0 +1,43 @@
+"""Questions that a run may ask about the other runs of its `vmap`, to skip work that none of them needs."""
+
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax.custom_batching import custom_vmap
+
+_Tree = TypeVar("_Tree")
+
+
+@custom_vmap
+def _largest(value: jax.Array) -> jax.Array:
+    return value
+
+
+@_largest.def_vmap
+def _largest_in_batch(size: int, is_batched: Any, values: jax.Array) -> tuple[jax.Array, bool]:
+    return _largest(jnp.max(values, axis=0) if is_batched[0] else values), False
+
+
+def in_any_run(value: Any) -> jax.Array:
+    """A scalar's largest value over the runs. A `cond` or a loop on it stays one under `vmap`."""
+    return _largest(jnp.asarray(value))  # type: ignore[no-any-return]
+
+
+@custom_vmap
+def _borrowed(is_sound: jax.Array, leaves: list[jax.Array]) -> list[jax.Array]:
+    return leaves
+
+
+@_borrowed.def_vmap
+def _borrowed_in_batch(size: int, is_batched: Any, is_sound: jax.Array, leaves: list[jax.Array]) -> Any:
+    is_sound = jnp.broadcast_to(is_sound, size)
+    lender = jnp.where(is_sound, jnp.arange(size), jnp.argmax(is_sound))
+    leaves = [leaf[lender] if own else leaf for leaf, own in zip(leaves, is_batched[1], strict=True)]
+    return _borrowed(jnp.any(is_sound), leaves), is_batched[1]
+
+
+def borrowed(is_sound: jax.Array, tree: _Tree) -> _Tree:
+    """The tree; but under `vmap`, a run that is not sound gets that of one which is."""
+    leaves, treedef = jax.tree.flatten(tree)
+    return jax.tree.unflatten(treedef, _borrowed(is_sound, leaves))  # type: ignore[no-any-return]

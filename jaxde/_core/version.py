@@ -1,0 +1,3 @@
+"""This release of jaxde."""
+
+RELEASE = "0.1.0"
