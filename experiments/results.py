@@ -25,7 +25,7 @@ class Trace:
         optimum: The problem's best known value, or `None`.
     """
 
-    evals: NDArray[np.integer[Any]]
+    evals: NDArray[np.int64]
     best: NDArray[np.float64]
     violation: NDArray[np.float64] | None = None
     optimum: float | None = None

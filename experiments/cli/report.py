@@ -50,8 +50,9 @@ def report(
     if paper and not (algorithms or problems or dim or published):
         from jaxde.experiments.reproduce._findings import Findings
         from jaxde.experiments.reproduce._page import write_reproduction
+        from jaxde.experiments.reproduce._timing import stored_times
 
-        findings = Findings(paper, results)
+        findings = Findings(paper, results, stored_times(folder))
         page = write_reproduction(findings, out or folder, control=control, statistic=statistic, alpha=alpha)
     else:
         labels = set(results.runs["algorithm"])

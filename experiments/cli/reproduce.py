@@ -31,6 +31,7 @@ def reproduce(
     from jaxde.experiments.reproduce import paper_named
     from jaxde.experiments.reproduce._findings import Findings
     from jaxde.experiments.reproduce._page import write_reproduction
+    from jaxde.experiments.reproduce._timing import time_experiments
     from jaxde.experiments.study.layout import RUNS
     from jaxde.experiments.study.runner import run_study
 
@@ -44,9 +45,12 @@ def reproduce(
             first, folder, more=more, workers=workers, overwrite=overwrite, progress=True, report=False
         )
         if len(results.runs):
-            findings = Findings(chosen, results)
+            times = time_experiments(chosen.experiments, folder, overwrite=overwrite)
+            findings = Findings(chosen, results, times)
             lines = ["", f"{findings.opening.headline}.", *findings.opening.details, ""]
-            lines += [f"{claim.outcome:9}{claim.text}\n{'':9}{claim.evidence}" for claim in findings.claims]
+            lines += [
+                f"{claim.text}\n  {claim.outcome.upper()}. {claim.evidence}" for claim in findings.claims
+            ]
             typer.echo("\n".join([*lines, "", *(f"Note: {note}" for note in findings.notes), ""]))
             typer.echo(f"Runs:   {folder / RUNS}\nReport: {write_reproduction(findings, folder)}")
     if failures := results.info["failures"]:

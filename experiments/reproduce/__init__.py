@@ -2,7 +2,7 @@
 
 from jaxde._core.checks import check_choice
 from jaxde.experiments.reproduce import _cde, _dedmna, _hde, _idebw, _mde
-from jaxde.experiments.reproduce._protocol import Paper
+from jaxde.experiments.reproduce._paper import Paper
 from jaxde.experiments.results import Results
 
 __all__: list[str] = []

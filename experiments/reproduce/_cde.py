@@ -1,19 +1,14 @@
 """Mashwani et al. (2021): C-DE and its two parents on CEC 2013."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from jaxde.experiments.report import _problem_tables
 from jaxde.experiments.reproduce import _claims as claims
 from jaxde.experiments.reproduce._evidence import Evidence
-from jaxde.experiments.reproduce._protocol import Entrant, Experiment, Paper, functions
+from jaxde.experiments.reproduce._paper import Finding, Paper
+from jaxde.experiments.reproduce._protocol import Entrant, Experiment, functions
 from jaxde.experiments.stats._comparison import Comparison, count_marks
-
-if TYPE_CHECKING:
-    from jaxde.experiments.reproduce._protocol import Finding
 
 _EXPERIMENTS = [
     Experiment(
@@ -37,8 +32,7 @@ def _examine(evidence: Evidence) -> Iterator[Finding]:
             continue
         comparison = Comparison(runs, control="C-DE")
         scores = {rival: count_marks(duels) for rival, duels in comparison.duels.items()}
-        cases = {f"{rival} ({w}/{t}/{n})": w > n for rival, (w, t, n) in scores.items() if w + t + n}
-        yield claims.every(text, cases, "parent")
+        yield claims.by_counts(text, scores, "parent")
         if table := _problem_tables.summary(comparison):
             caption = "Our errors. There is no printed figure to set beside them."
             yield replace(table, name=f"table-{name}", title=title, caption=caption, folded=False)

@@ -1,11 +1,8 @@
 """Bujok (2021): DEDMNA on three engineering problems and g01–g13."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from jaxde.experiments import stats
 from jaxde.experiments.report._table import Cell
@@ -15,14 +12,12 @@ from jaxde.experiments.reproduce import _exhibits as exhibits
 from jaxde.experiments.reproduce import _verdicts as verdicts
 from jaxde.experiments.reproduce._evidence import Evidence, Printed, Sheet
 from jaxde.experiments.reproduce._exhibits import Check, Exhibit
-from jaxde.experiments.reproduce._protocol import Entrant, Experiment, Paper
+from jaxde.experiments.reproduce._paper import Finding, Paper
+from jaxde.experiments.reproduce._protocol import Entrant, Experiment
 from jaxde.experiments.stats._pairs import rank_sum_of
 from jaxde.experiments.stats._samples import Sample
 from jaxde.experiments.study.definition import ProblemEntry
 from jaxde.parts import Penalty
-
-if TYPE_CHECKING:
-    from jaxde.experiments.reproduce._protocol import Finding
 
 _METHOD = "DEDMNA20"
 _DESIGNS = ("pressure_vessel", "welded_beam_bujok", "spring")
@@ -106,13 +101,12 @@ def _examine(evidence: Evidence) -> Iterator[Finding]:
     for name in _DESIGNS:
         if name in outcome.blocks and (sample := outcome.sample(name, _METHOD)):
             value = math.inf if sample.key("median")[0] else sheet.as_printed(name, sample.median)
-            designs[f"{name} ({value:.7g})"] = value <= sheet.as_printed(name, 0) * (1 + 1e-4)
+            designs[f"{name} ({value:.7g})"] = bool(value <= sheet.as_printed(name, 0) * (1 + 1e-4))
     text = f"{_METHOD}'s median is the best known design, to 0.01%, on each engineering problem."
     yield claims.every(text, designs, "problem")
     yield claims.best_rank(f"{_METHOD} has the best mean rank at the end.", ranks, _METHOD)
     text = f"By rank-sum tests, {_METHOD} wins at least as many problems as it loses against each rival."
-    cases = {f"{rival} ({w}/{t}/{n})": w >= n for rival, (w, t, n) in scores.items() if w + t + n}
-    yield claims.every(text, cases, "rival")
+    yield claims.by_counts(text, scores)
     text, test = "At the end, the algorithms do not differ significantly.", stats.friedman(ranks)
     if test.reason or _METHOD not in ranks or len(ranks) < claims.FEWEST_PROBLEMS:
         yield claims.untested(text, "Too little was run for Friedman's test to have any power.")
@@ -144,6 +138,9 @@ PAPER = Paper(
         "a run's result is the best feasible point that it saw.",
         "g03 has 20 variables, which fits the printed medians better than the official 10.",
         "The rivals have the stated 90 members, except jDE100, which keeps its two populations.",
-        "Ranks and tests use twelve digits, so they also separate runs that the printed tables would tie.",
+        "Values tie if they agree to one part in 1e12, so ranks and tests also separate runs that the "
+        "printed tables would tie.",
+        "DEDMNA's median on g02 is far from the printed one, which suggests that the author's program "
+        "differs from the paper's text.",
     ],
 )

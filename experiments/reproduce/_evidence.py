@@ -1,7 +1,7 @@
 """Our runs of each experiment, and the printed figures that belong beside them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from jaxde.experiments import published
-from jaxde.experiments.reproduce._protocol import Experiment, Paper
+from jaxde.experiments.reproduce._protocol import Experiment
+from jaxde.experiments.reproduce._timing import Times
 from jaxde.experiments.results import Results
 from jaxde.experiments.stats._blocks import Block, split
 from jaxde.experiments.stats._samples import Sample, exact_mean
@@ -54,11 +55,16 @@ def short_name(problem: str) -> str:
     return name.upper() if name[1:].isdigit() and name[0] == "f" else _PRINTED_AS.get(name, name)
 
 
-class Outcome:
-    """Our runs of one experiment. Problems go by their printed names."""
+def mean_error(sample: Sample) -> float:
+    """The mean without the optimum's rounding, of which an error such as 1.1e-13 would have three digits."""
+    return exact_mean(gap(sample.values, 0.0, sample.optimum)) if sample.is_clean else sample.mean
 
-    def __init__(self, experiment: Experiment, results: Results) -> None:
-        self.experiment = experiment
+
+class Outcome:
+    """Our runs of one experiment. Problems go by their printed names, and `seconds` by algorithm."""
+
+    def __init__(self, experiment: Experiment, results: Results, seconds: Mapping[str, float]) -> None:
+        self.experiment, self.seconds = experiment, seconds
         self.labels = [entrant.label for entrant in experiment.entrants]
         dims = {entry.problem: entry.dim for entry in experiment.problems}
 
@@ -142,10 +148,8 @@ class Sheet:
                 return self.printed(problem, algorithm, "mean").value
             if not (sample := self.outcome.sample(problem, algorithm)):
                 return math.nan
-            # Three digits of an error such as 1.1e-13 would be digits of the optimum's rounding.
-            error = exact_mean(gap(sample.values, 0.0, sample.optimum)) if sample.is_clean else sample.mean
             digits = max(3, *(self.printed(problem, name, "mean").digits for name in self.algorithms))
-            return float(f"{self.as_printed(problem, error):.{digits}g}")
+            return float(f"{self.as_printed(problem, mean_error(sample)):.{digits}g}")
 
         rows = [[mean(problem, algorithm) for algorithm in self.algorithms] for problem in self.problems]
         return pd.DataFrame(rows, self.problems, self.algorithms, dtype=float).dropna()
@@ -159,13 +163,17 @@ class Sheet:
 class Evidence:
     """A paper's printed figures and our results."""
 
-    def __init__(self, paper: Paper, results: Results) -> None:
+    def __init__(
+        self, paper: str, experiments: Sequence[Experiment], results: Results, times: Times | None = None
+    ) -> None:
         self._paper = paper
-        self.outcomes = {experiment.name: Outcome(experiment, results) for experiment in paper.experiments}
+        self.outcomes = {
+            each.name: Outcome(each, results, (times or {}).get(each.name, {})) for each in experiments
+        }
 
     def sheet(self, experiment: str, tables: Sequence[int], *, sign: int = 0) -> Sheet:
         """Printed tables as one. Where they repeat a figure, the last counts."""
-        rows = published.table(self._paper.name)
+        rows = published.table(self._paper)
         figures = {
             (row.problem, row.algorithm, row.statistic): Printed(row.printed, row.note)
             for number in tables

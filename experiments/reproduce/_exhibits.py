@@ -8,10 +8,11 @@ import pandas as pd
 from scipy.stats import binomtest
 
 from jaxde.experiments import stats
-from jaxde.experiments.report._table import Cell
+from jaxde.experiments.report._table import Cell, Table
 from jaxde.experiments.report._text import number, p_phrase
 from jaxde.experiments.reproduce import _verdicts as verdicts
 from jaxde.experiments.reproduce._evidence import Printed, Sheet
+from jaxde.experiments.reproduce._timing import ROUNDS
 from jaxde.experiments.stats._samples import Sample
 from jaxde.experiments.stats._ties import noise
 
@@ -205,3 +206,22 @@ def signed_ranks(name: str, title: str, sheet: Sheet, form: str) -> Exhibit:
         checks.append(total("all", label, theirs, ours, verdict, *printed, comparable=sheet.is_whole))
     caption = f"R+/R− over the means: + if {method} is significantly ahead, − behind, = neither."
     return Exhibit(name, title, caption, checks)
+
+
+def cpu_times(name: str, title: str, sheet: Sheet, row: str = "all") -> Table:
+    """Each algorithm's processor time over the method's, as printed and as measured."""
+    outcome, method = sheet.outcome, sheet.algorithms[0]
+    rows = []
+    for algorithm in sheet.algorithms:
+        if (printed := sheet.printed(row, algorithm, "seconds")).text:
+            theirs = printed.value / sheet.printed(row, method, "seconds").value
+            ours = outcome.seconds.get(algorithm, math.nan) / outcome.seconds.get(method, math.nan)
+            rows.append([Cell(algorithm), cell(printed), Cell.of(theirs, ".2f"), Cell.of(ours, ".2f")])
+    caption = f"Ratios are to {method}'s time. " + (
+        f"Ours is the process's CPU time for one run on {outcome.experiment.timed} at the paper's budget, "
+        f"without compilation, as the median of {ROUNDS} rounds. The ratios compare programs more than "
+        "methods, so they get no verdict."
+        if outcome.seconds
+        else "Ours are not in this folder; `jaxde reproduce` measures them."
+    )
+    return Table(name, title, caption, ["Algorithm", "Printed seconds", "Printed ratio", "Our ratio"], rows)

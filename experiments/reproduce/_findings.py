@@ -9,10 +9,11 @@ from jaxde.experiments.report._table import Cell, Table
 from jaxde.experiments.report._text import counted, listed
 from jaxde.experiments.report._verdict import Verdict
 from jaxde.experiments.reproduce import _verdicts as verdicts
-from jaxde.experiments.reproduce._claims import FAILS, HOLDS, Claim
-from jaxde.experiments.reproduce._evidence import Evidence, Outcome, Printed
+from jaxde.experiments.reproduce._claims import FAILS, HOLDS, INDISTINCT, RULE, Claim
+from jaxde.experiments.reproduce._evidence import Outcome, Printed
 from jaxde.experiments.reproduce._exhibits import NOTHING, Check, Exhibit, cell
-from jaxde.experiments.reproduce._protocol import Paper
+from jaxde.experiments.reproduce._paper import Paper
+from jaxde.experiments.reproduce._timing import Times
 from jaxde.experiments.results import Results
 
 
@@ -47,11 +48,11 @@ class Findings:
         items: Its tables and figures, in order.
     """
 
-    def __init__(self, paper: Paper, results: Results) -> None:
+    def __init__(self, paper: Paper, results: Results, times: Times | None = None) -> None:
         if not len(results.runs):
             raise ValueError("There are no finished runs to compare with the paper.")
         self.paper, self.results = paper, results
-        evidence = Evidence(paper, results)
+        evidence = paper.evidence(results, times)
         self.outcomes = list(evidence.outcomes.values())
         found = list(paper.examine(evidence))
         self.claims = [item for item in found if isinstance(item, Claim)]
@@ -62,9 +63,10 @@ class Findings:
     @property
     def opening(self) -> Verdict:
         outcomes = Counter(claim.outcome for claim in self.claims)
-        held, failed = outcomes[HOLDS], outcomes[FAILS]
-        headline = f"{self.paper.method}: {counted(held, 'claim')} hold{'s' * (held == 1)}"
-        headline += f" and {failed} fail{'s' * (failed == 1)}"
+        held, failed, indistinct = outcomes[HOLDS], outcomes[FAILS], outcomes[INDISTINCT]
+        parts = [f"{counted(held, 'claim')} hold{'s' * (held == 1)}", f"{failed} fail{'s' * (failed == 1)}"]
+        parts += [f"{indistinct} {'is' if indistinct == 1 else 'are'} {INDISTINCT}"] * bool(indistinct)
+        headline = f"{self.paper.method}: {listed(parts)}"
         headline += " in a reduced protocol" if self._reductions else ""
         details = [f"The paper is {self.paper.citation}. Printed figures are its authors'."]
         match, conflict = (
@@ -104,7 +106,7 @@ class Findings:
     @property
     def claim_table(self) -> Table:
         rows = [[Cell(claim.text), _toned(claim.outcome), Cell(claim.evidence)] for claim in self.claims]
-        caption = "What the paper reports, in our words, put to our runs. Counts are wins/ties/losses."
+        caption = f"What the paper reports, in our words. Counts are wins/ties/losses. {RULE}"
         return Table("claims", "Claims", caption, ["Claim", "Verdict", "Our runs"], rows)
 
     @property

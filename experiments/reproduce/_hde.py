@@ -1,18 +1,14 @@
 """Ghasemi et al. (2023): HDE on CEC 2014 and CEC 2019, and jHDE."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from jaxde.experiments.reproduce import _claims as claims
+from jaxde.experiments.reproduce import _convergence as convergence
 from jaxde.experiments.reproduce import _exhibits as exhibits
 from jaxde.experiments.reproduce._evidence import Evidence, Sheet
 from jaxde.experiments.reproduce._exhibits import Check, Exhibit
-from jaxde.experiments.reproduce._protocol import Entrant, Experiment, Paper, functions
-
-if TYPE_CHECKING:
-    from jaxde.experiments.reproduce._protocol import Finding
+from jaxde.experiments.reproduce._paper import Finding, Paper
+from jaxde.experiments.reproduce._protocol import Entrant, Experiment, functions
 
 _BASES = (
     "current-to-best/1",
@@ -100,7 +96,8 @@ def _examine(evidence: Evidence) -> Iterator[Finding]:
     digits, jhde = evidence.sheet("cec2019", (6,), sign=1), evidence.sheet("jhde", (9,))
 
     text = "On CEC 2014, each HDE wins more functions than it loses against its own DE."
-    yield claims.wins_more(text, main, [(f"HDE/{base}", f"DE/{base}") for base in _BASES])
+    pairs = [(f"HDE/{base}", f"DE/{base}") for base in _BASES]
+    yield claims.wins_more(text, main, pairs)
     yield claims.ranks_first("HDE/current-to-best/1 has the best mean rank on CEC 2014.", main)
     text = "HDE/current-to-rand/1 has the best mean rank on CEC 2019."
     yield claims.ranks_first(text, digits, "HDE/current-to-rand/1")
@@ -109,6 +106,8 @@ def _examine(evidence: Evidence) -> Iterator[Finding]:
         text, others, [name for name in _OTHERS if name != "RW-GWO"], "corrected"
     )
     yield claims.wins_more("jHDE wins more functions than it loses against jDE.", jhde)
+    text = "On CEC 2014, each HDE converges faster than its own DE."
+    yield claims.by_counts(text, convergence.faster(main.outcome, pairs))
 
     yield Exhibit("table-4", "Table 4: CEC 2014", _ERRORS, exhibits.values(main, "mean"), "errors")
     yield _pairs(main)
@@ -132,6 +131,8 @@ PAPER = Paper(
     [
         "The HDE and DE columns draw partners and F for each coordinate. That reading, the clipping and the "
         "100,000 evaluations on CEC 2019 were chosen by these tables, so agreement is no independent test.",
+        "The authors published their code as a supplement to the paper, but we could not obtain it.",
+        convergence.RULE,
         "The paper says 30 runs, but the deviations of table 4 look like those of 5, and of table 9 like "
         "10. The tests assume 30, which makes them too strict.",
         "Table 9 is far worse than any real jDE. Ours is the real one, so the figures will not agree.",

@@ -1,23 +1,20 @@
 """Kumar and Ali (2024): IDEBW on 13 classical functions, CEC 2017 and three applications."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from jaxde.experiments import stats
 from jaxde.experiments.report._table import Cell, Table
+from jaxde.experiments.report._text import listed
 from jaxde.experiments.reproduce import _claims as claims
+from jaxde.experiments.reproduce import _convergence as convergence
 from jaxde.experiments.reproduce import _exhibits as exhibits
-from jaxde.experiments.reproduce._evidence import Evidence, Outcome
+from jaxde.experiments.reproduce._evidence import Evidence, Outcome, mean_error
 from jaxde.experiments.reproduce._exhibits import Exhibit
-from jaxde.experiments.reproduce._protocol import Entrant, Experiment, Paper, functions
+from jaxde.experiments.reproduce._paper import Finding, Paper
+from jaxde.experiments.reproduce._protocol import Entrant, Experiment, functions
 from jaxde.experiments.stats._progress import courses
 from jaxde.experiments.study.definition import ProblemEntry
-
-if TYPE_CHECKING:
-    from jaxde.experiments.reproduce._protocol import Finding
 
 _MEMBERS = 100
 _CLASSICAL = {
@@ -37,6 +34,8 @@ _CLASSICAL = {
 }
 _APPLICATIONS = {"fm_sound": 600, "radar_polyphase": 2000, "stirred_tank": 100}
 _ERRORS = "Mean error ± standard deviation."
+# The rivals that the paper ran itself on both sets of functions.
+_RACED = ("CJADE", "DEGOS", "SHADE")
 
 
 def _entrants(labels: str) -> list[Entrant]:
@@ -58,6 +57,7 @@ _EXPERIMENTS = [
         [ProblemEntry(f"classical/{name}", dim=30, max_generations=g) for name, g in _CLASSICAL.items()],
         runs=30,
         quick=slice(None, None, 4),
+        timed="classical/rastrigin",
     ),
     Experiment(
         "cec2017",
@@ -66,6 +66,7 @@ _EXPERIMENTS = [
         functions("cec2017", [1, *range(3, 31)], dim=30, max_generations=3000),
         runs=30,
         quick=slice(None, None, 10),
+        timed="cec2017/f15",
     ),
     Experiment(
         "applications",
@@ -80,14 +81,14 @@ _EXPERIMENTS = [
 
 def equal_evaluations(outcome: Outcome) -> dict[str, list[tuple[int, int, int]]]:
     """IDEBW's wins, ties and losses against each rival: at the end, and at N evaluations a generation."""
-    means: dict[str, list[tuple[float, float, float, float]]] = {}
+    means: dict[str, list[list[float]]] = {}
     for problem, block in outcome.blocks.items():
         budget = _MEMBERS * (outcome.settings[problem]["max_generations"] + 1)
         then = {name: course.at(budget) for name, course in courses(outcome.results, block).items()}
         for rival, early in then.items():
             if rival != "IDEBW" and early and (own := then.get("IDEBW")):
-                row = block.samples["IDEBW"].mean, block.samples[rival].mean, own.mean, early.mean
-                means.setdefault(rival, []).append(row)
+                samples = block.samples["IDEBW"], block.samples[rival], own, early
+                means.setdefault(rival, []).append([mean_error(sample) for sample in samples])
     scores = {}
     for rival, rows in means.items():
         columns = [[float(f"{mean:.3g}") for mean in column] for column in zip(*rows, strict=True)]
@@ -118,6 +119,27 @@ def _effort(evidence: Evidence) -> Table:
     return Table("equal-evaluations", "Counting evaluations", caption, columns, rows, num_keys=2)
 
 
+def _converges_faster(outcome: Outcome) -> claims.Claim:
+    text = f"On {outcome.experiment.title}, it converges in fewer generations than {listed(_RACED)}."
+    pairs = [("IDEBW", rival) for rival in _RACED]
+    claim = claims.by_counts(text, convergence.faster(outcome, pairs, members=_MEMBERS, by_generation=True))
+    if claim.outcome == claims.UNTESTED:
+        return claim
+    fair = claims.by_counts(text, convergence.faster(outcome, pairs, members=_MEMBERS))
+    return replace(claim, evidence=f"{claim.evidence} Counting evaluations instead: {fair.evidence}")
+
+
+def _spending(outcome: Outcome) -> Table:
+    names = [label for label in outcome.labels if label not in outcome.lacking]
+    spent = outcome.results.runs["num_evals"]
+    rows = [
+        [Cell(problem), *(Cell.of(spent.iloc[block.rows.get(name, [])].mean(), ",.0f") for name in names)]
+        for problem, block in outcome.blocks.items()
+    ]
+    caption = "Not in the paper. The mean evaluations of a run; the generations are equal."
+    return Table("table-8-evaluations", "Evaluations on the applications", caption, ["Problem", *names], rows)
+
+
 def _examine(evidence: Evidence) -> Iterator[Finding]:
     classical = evidence.sheet("classical", (1, 2, 3))
     totals = evidence.sheet("cec2017", (6, 7))
@@ -131,8 +153,9 @@ def _examine(evidence: Evidence) -> Iterator[Finding]:
     text = "On CEC 2017 it is significantly better than IMODE, EJaya, HMRFO, DisGSA and TDSD."
     rivals = ["IMODE", "EJaya", "HMRFO", "DisGSA", "TDSD"]
     yield claims.significantly_ahead(text, evidence.sheet("cec2017", (4, 5)), rivals, "normal")
-    cases = {str(name): bool(row["IDEBW"] == row.min()) for name, row in applications.means.iterrows()}
-    yield claims.every("It has the lowest mean on each application.", cases, "application")
+    yield claims.lowest_mean("It has the lowest mean on each application.", applications, "application")
+    yield _converges_faster(classical.outcome)
+    yield _converges_faster(variants.outcome)
 
     yield _effort(evidence)
     for number, tests, ranks, row, words, sheet in [
@@ -143,6 +166,7 @@ def _examine(evidence: Evidence) -> Iterator[Finding]:
         name = f"table-{number}"
         yield Exhibit(name, f"Table {number}: {words}", _ERRORS, exhibits.values(sheet, "mean"), "errors")
         yield exhibits.sign_tests(f"{name}-counts", f"Table {number}: counts", sheet)
+        yield exhibits.cpu_times(f"{name}-times", f"Table {number}: CPU time", sheet)
         title = f"Table {tests}: signed-rank tests on {words}"
         yield exhibits.signed_ranks(f"table-{tests}-of-{number}", title, sheet, "normal")
         title = f"Table {ranks}: Friedman ranks on {words}"
@@ -153,6 +177,7 @@ def _examine(evidence: Evidence) -> Iterator[Finding]:
         for check in exhibits.values(applications, name)
     ]
     yield Exhibit("table-8", "Table 8: applications", "Values, not errors.", checks)
+    yield _spending(applications.outcome)
 
 
 PAPER = Paper(
@@ -164,6 +189,10 @@ PAPER = Paper(
     [
         "Every budget is in generations, as in the paper, so the algorithms spend different numbers of "
         "evaluations. The figures of progress count evaluations.",
+        "The paper does not give Pr, the chance of a move guided by the best member. Pr = 0.9, one random "
+        "weight for each trial and the redrawing at the bounds were chosen by its table 1, so agreement with "
+        "that table is no independent test.",
+        f"{convergence.RULE} A generation is taken to cost an algorithm its mean number of evaluations.",
         "The paper copies JADE, jDE and APadapSS-JADE in table 1, and SHADE and TDSD in table 8, from other "
         "papers. Here they are run.",
         "Every algorithm starts with 100 members. The faults in the authors' code for CJADE, IMODE, EJaya, "

@@ -1,30 +1,32 @@
 """Tiwari, Mishra and Parouha (2023): MDE on six classical functions and a reactor network."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
-from jaxde.experiments.report._table import Cell
-from jaxde.experiments.report._text import number, p_phrase
+import numpy as np
+
+from jaxde.experiments import stats
+from jaxde.experiments.report._canvas import Picture
+from jaxde.experiments.report._table import Cell, Table
+from jaxde.experiments.report._text import p_phrase
 from jaxde.experiments.reproduce import _claims as claims
 from jaxde.experiments.reproduce import _exhibits as exhibits
 from jaxde.experiments.reproduce import _verdicts as verdicts
 from jaxde.experiments.reproduce._evidence import Evidence, Printed, Sheet
 from jaxde.experiments.reproduce._exhibits import Check, Exhibit
-from jaxde.experiments.reproduce._protocol import Entrant, Experiment, Paper
+from jaxde.experiments.reproduce._figures import curves
+from jaxde.experiments.reproduce._paper import Finding, Paper
+from jaxde.experiments.reproduce._protocol import Entrant, Experiment
 from jaxde.experiments.stats._pairs import t_test_of_moments
+from jaxde.experiments.stats._progress import courses
 from jaxde.experiments.stats._samples import Sample
+from jaxde.experiments.stats._ties import Floats
 from jaxde.experiments.study.definition import ProblemEntry
-
-if TYPE_CHECKING:
-    from jaxde.experiments.report._canvas import Picture
-    from jaxde.experiments.reproduce._protocol import Finding
 
 _GENERATIONS = 10_000
 _YIELD = "0.388811"
+_SUCCESS = 1e-4
 _PLAIN = {"population_size": 30, "scale_factor": 0.5, "crossover_rate": 0.5, "repair": "redraw"}
 _BRACKET = {"constraint_handling": "bracket"}
 
@@ -40,7 +42,7 @@ _CLASSICAL = Experiment(
         Entrant("PSODE", "psode", {"population_size": 30}),
     ],
     [
-        ProblemEntry(f"classical/{name}", dim=30, max_generations=_GENERATIONS, success_tol=1e-4)
+        ProblemEntry(f"classical/{name}", dim=30, max_generations=_GENERATIONS, success_tol=_SUCCESS)
         for name in ("sphere", "schwefel_2_22", "rosenbrock", "rastrigin", "ackley", "griewank")
     ],
     runs=30,
@@ -57,6 +59,7 @@ _REACTOR = Experiment(
     [ProblemEntry("engineering/reactor_network_reduced", max_generations=500)],
     runs=25,
     quick=slice(None),
+    timed="engineering/reactor_network_reduced",
 )
 
 
@@ -99,8 +102,6 @@ def _t_tests(sheet: Sheet) -> list[Check]:
 
 
 def _coefficients() -> Picture:
-    from jaxde.experiments.reproduce._figures import curves
-
     steps = [*range(1, 50), *range(50, _GENERATIONS + 1, 50)]
     first = [2.5 - 2 * (g - 1) / (_GENERATIONS - 1) for g in steps]
     third = [-math.expm1(-(3 - f1) * g) * f1 for g, f1 in zip(steps, first, strict=True)]
@@ -109,8 +110,48 @@ def _coefficients() -> Picture:
     return curves("figure-1", caption, "Generation", steps, lines)
 
 
+def _arrivals(reactor: Sheet) -> dict[str, Floats]:
+    """The first recorded count at which each run has a feasible success, or infinity."""
+    return {
+        name: np.where(course.feasible_values <= _SUCCESS, course.evals, np.inf).min(axis=1)
+        for block in reactor.outcome.blocks.values()
+        for name, course in courses(reactor.outcome.results, block).items()
+    }
+
+
+def _reactor_evaluations(reactor: Sheet) -> Table:
+    rows = []
+    for name, counts in _arrivals(reactor).items():
+        arrived = counts[np.isfinite(counts)]
+        rows.append(
+            [
+                Cell(name),
+                exhibits.cell(reactor.printed(reactor.problems[0], name, "evaluations")),
+                Cell.of(arrived.mean(), ".0f") if len(arrived) else Cell("never", math.inf),
+                Cell(f"{len(arrived)} of {len(counts)}"),
+            ]
+        )
+    caption = (
+        "The paper does not say when it stops counting, so its figures get no verdict. Ours is the mean, "
+        "over the runs that get there, of the evaluations to come within 1e-4 of the best yield, which is "
+        "the paper's rule for success on the functions. It is rounded up to a hundredth of the budget."
+    )
+    columns = ["Algorithm", "Printed", "Ours", "Runs that get there"]
+    return Table("table-6-evaluations", "Table 6: evaluations", caption, columns, rows)
+
+
+def _fewest_on_the_reactor(reactor: Sheet) -> claims.Claim:
+    arrivals, cases = _arrivals(reactor), {}
+    if (own := arrivals.pop("MDE", None)) is not None:
+        for rival, counts in arrivals.items():
+            test = stats.rank_sum(own, counts)
+            case = f"{rival} (rank-sum test, {p_phrase(test.p_value)})"
+            cases[case] = claims.is_ahead(test.effect_size - 0.5, test.p_value)
+    return claims.every("MDE needs the fewest evaluations on the reactor network.", cases, "rival")
+
+
 def _claims(sheet: Sheet, reactor: Sheet) -> Iterator[claims.Claim]:
-    solved, fastest, lowest = {}, {}, {}
+    solved, fastest = {}, {}
     for problem in sheet.means.index:
         counts = sheet.outcome.success_evals(problem, "MDE")
         solved[f"{problem} ({counts.count()} of {len(counts)} runs)"] = bool(counts.notna().all())
@@ -121,12 +162,11 @@ def _claims(sheet: Sheet, reactor: Sheet) -> Iterator[claims.Claim]:
             for name in sheet.algorithms
         }
         fastest[problem] = bool(counts.count()) and not any(s < speeds["MDE"] for s in speeds.values())
-        means = sheet.means.loc[problem]
-        lowest[f"{problem} ({number(means['MDE'])})"] = bool(means["MDE"] == means.min())
     yield claims.every("Every run of MDE reaches an error of 1e-4 on every function.", solved, "function")
-    yield claims.every("MDE has the lowest mean error on every function.", lowest, "function")
+    yield claims.lowest_mean("MDE has the lowest mean error on every function.", sheet, "function")
     yield claims.every("MDE needs the fewest evaluations to succeed on every function.", fastest, "function")
     yield claims.ranks_first("MDE has the best mean rank.", sheet)
+    yield _fewest_on_the_reactor(reactor)
 
     text = f"Every run of MDE on the reactor network gives the yield {_YIELD}."
     if not reactor.problems or not (sample := reactor.outcome.sample(reactor.problems[0], "MDE")):
@@ -154,6 +194,8 @@ def _examine(evidence: Evidence) -> Iterator[Finding]:
     statistics = ("best", "mean", "median", "worst")
     checks = [replace(check, row=name) for name in statistics for check in exhibits.values(reactor, name)]
     yield Exhibit("table-6", "Table 6: reactor network", "The yield, which is maximised.", checks)
+    yield _reactor_evaluations(reactor)
+    yield exhibits.cpu_times("table-6-times", "Table 6: CPU time", reactor, "reactor_network")
 
 
 PAPER = Paper(
@@ -165,8 +207,9 @@ PAPER = Paper(
     [
         "The paper gives no dimension and no settings for its rivals. Here D = 30, and the plain DEs have "
         "F = 0.5 and MDE's CR = 0.5; on the reactor, CR = 0.9.",
-        "The reactor is its two-variable form, run for 500 generations with a bracket penalty of 1e6. Its "
-        "printed evaluation counts are left out, since the paper gives no rule for stopping.",
+        "MDE's CR, its redrawing at the bounds and the reactor's two-variable form were chosen as the "
+        "readings that come nearest to the paper's tables.",
+        "The reactor is run for 500 generations with a bracket penalty of 1e6.",
         "Tables 2, 3 and 5 contradict each other: 100% success stands beside mean errors of up to 201.",
     ],
 )

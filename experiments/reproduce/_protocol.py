@@ -1,25 +1,11 @@
-"""What a paper ran, and the studies that run it again."""
+"""What a paper ran."""
 
-from __future__ import annotations
-
-import itertools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TypedDict, Unpack
 
 from jaxde import algorithms
-from jaxde.experiments.study.definition import AlgorithmEntry, ProblemEntry, Study
-
-if TYPE_CHECKING:
-    from jaxde.experiments.report._canvas import Picture
-    from jaxde.experiments.report._table import Table
-    from jaxde.experiments.reproduce._claims import Claim
-    from jaxde.experiments.reproduce._evidence import Evidence
-    from jaxde.experiments.reproduce._exhibits import Exhibit
-
-    Finding = Claim | Exhibit | Table | Callable[[], Picture]
-
-QUICK_RUNS = 5  # The fewest with which a rank-sum test can reach 1%.
+from jaxde.experiments.study.definition import ProblemEntry
 
 
 @dataclass(frozen=True)
@@ -28,7 +14,7 @@ class Entrant:
 
     label: str
     name: str
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Mapping[str, object] = field(default_factory=dict)
 
     @property
     def is_available(self) -> bool:
@@ -44,6 +30,7 @@ class Experiment:
         entrants: The paper's own method comes first.
         quick: The problems that the quick reduction keeps.
         statistic: What the paper ranks by.
+        timed: The problem on which the entrants are timed, if the paper prints their times.
     """
 
     name: str
@@ -53,49 +40,15 @@ class Experiment:
     runs: int
     quick: slice
     statistic: str = "mean"
+    timed: str = ""
 
 
-@dataclass(frozen=True, eq=False)
-class Paper:
-    """A paper's experiments, and how to set their results beside its tables.
-
-    Attributes:
-        examine: Gives its claims, tables and figures, in the order in which they are shown.
-        notes: Where the protocol fills a gap in the paper.
-    """
-
-    name: str
-    method: str
-    citation: str
-    experiments: Sequence[Experiment]
-    examine: Callable[[Evidence], Iterable[Finding]]
-    notes: Sequence[str]
-
-    def title(self, quick: bool) -> str:
-        """Stored folders are recognised by this, so its wording is fixed."""
-        return f"Reproduction of {self.method}, {'quick reduction' if quick else 'paper protocol'}"
-
-    def studies(self, *, quick: bool = False, runs: Sequence[int] = ()) -> list[Study]:
-        """A study for each experiment. A reduction never shortens a run, so its values stay comparable."""
-        if len(runs) not in (0, 1, len(self.experiments)):
-            titles = "; ".join(experiment.title for experiment in self.experiments)
-            raise ValueError(f"--runs has {len(runs)} numbers. Give one, or one for each of: {titles}.")
-        counts = itertools.cycle(runs or [QUICK_RUNS if quick else each.runs for each in self.experiments])
-        return [
-            Study(
-                [
-                    AlgorithmEntry(entrant.name, label=entrant.label, options=entrant.options)
-                    for entrant in experiment.entrants
-                    if entrant.is_available
-                ],
-                problems,
-                runs=count,
-                title=self.title(quick),
-            )
-            for experiment, count in zip(self.experiments, counts, strict=False)
-            if (problems := experiment.problems[experiment.quick] if quick else experiment.problems)
-        ]
+class _Rules(TypedDict, total=False):
+    dim: int
+    max_evals: int
+    max_generations: int
+    zero_below: float
 
 
-def functions(suite: str, numbers: Iterable[int], **rules: Any) -> list[ProblemEntry]:
+def functions(suite: str, numbers: Iterable[int], **rules: Unpack[_Rules]) -> list[ProblemEntry]:
     return [ProblemEntry(f"{suite}/f{number}", **rules) for number in numbers]

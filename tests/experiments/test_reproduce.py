@@ -16,9 +16,10 @@ from jaxde import algorithms, problems
 from jaxde.experiments import Results, Trace, load, published
 from jaxde.experiments.cli.report import report
 from jaxde.experiments.cli.reproduce import reproduce
-from jaxde.experiments.reproduce import PAPERS, _idebw, paper_named
+from jaxde.experiments.reproduce import PAPERS, _convergence, _idebw, _mde, _timing, paper_named
+from jaxde.experiments.reproduce import _claims as claims
 from jaxde.experiments.reproduce import _verdicts as verdicts
-from jaxde.experiments.reproduce._evidence import Evidence, Printed, short_name
+from jaxde.experiments.reproduce._evidence import Printed, short_name
 from jaxde.experiments.reproduce._findings import Findings, side_by_side
 from jaxde.experiments.reproduce._page import write_reproduction
 from jaxde.experiments.stats._samples import Sample
@@ -96,9 +97,36 @@ def test_the_printed_means_give_the_printed_ranks(paper, table):
 
 
 @pytest.mark.parametrize("paper", ["idebw", "hde"])
-def test_the_claims_are_what_the_printed_results_say(paper):
-    assert [claim for claim in findings_of(paper).claims if claim.outcome != "holds"] == []
+def test_no_claim_fails_on_the_printed_results(paper):
+    assert [claim for claim in findings_of(paper).claims if claim.outcome == "fails"] == []
     assert not any("reduction" in note for note in findings_of(paper).notes)
+
+
+def test_the_printed_results_decide_what_the_papers_own_tests_decide():
+    """Only IDEBW's signed-rank tests are significant. Table 7 prints a lead of 0.79 and a CD of 1.27."""
+    close = "not distinguishable"
+    assert [claim.outcome for claim in findings_of("idebw").claims][:5] == [*[close] * 4, "holds"]
+
+
+@pytest.mark.parametrize(
+    ("wins", "outcome"),
+    [(21, "holds"), (20, "not distinguishable"), (10, "not distinguishable"), (9, "fails")],
+)
+def test_a_claim_needs_a_significant_difference_either_way(wins, outcome):
+    """On 30 problems a sign test needs 21 wins, and two mean ranks a gap of 1.96/√30, or 20.4 wins."""
+    ranks = pd.DataFrame([[1, 2]] * wins + [[2, 1]] * (30 - wins), columns=["own", "rival"])
+    assert claims.best_rank("", ranks, "own").outcome == outcome
+    assert claims.by_counts("", {"rival": (wins, 4, 30 - wins), "weak": (30, 0, 0)}).outcome == outcome
+
+
+@pytest.mark.parametrize(
+    ("behind", "outcome"), [(-50, "holds"), (0.01, "not distinguishable"), (50, "fails")]
+)
+def test_the_lowest_mean_is_tested_on_its_problem(behind, outcome):
+    results = changed(as_printed("idebw"), lambda runs: runs["problem"] == "cec2011/fm_sound")
+    errors = 100 + np.tile(np.arange(30.0), 6) + behind * (results.runs["algorithm"] == "IDEBW")
+    evidence = PAPERS["idebw"].evidence(replace(results, runs=results.runs.assign(best=errors, error=errors)))
+    assert claims.lowest_mean("", evidence.sheet("applications", (8,), sign=1), "").outcome == outcome
 
 
 def test_a_method_that_does_worse_fails_its_claims():
@@ -188,8 +216,54 @@ def test_equal_evaluations_read_the_traces_at_the_rivals_budget():
         ("IDEBW", "classical/sphere", 30): Trace(np.array([1000, 2000]), np.array([[5.0, 0.0]]), None, 0.0),
         ("SHADE", "classical/sphere", 30): Trace(np.array([1000]), np.array([[1.0]]), None, 0.0),
     }
-    outcome = Evidence(PAPERS["idebw"], replace(results, traces=traces)).outcomes["classical"]
+    outcome = PAPERS["idebw"].evidence(replace(results, traces=traces)).outcomes["classical"]
     assert _idebw.equal_evaluations(outcome) == {"SHADE": [(1, 0, 0), (0, 0, 1)]}
+
+
+def test_a_costlier_generation_converges_faster_only_by_generations():
+    """IDEBW gains 3 digits in a generation of 200 evaluations, and SHADE 2 in one of 100."""
+    results = changed(as_printed("idebw"), lambda runs: runs["problem"] == "classical/sphere")
+    spent = np.where(results.runs["algorithm"] == "IDEBW", 2000, 1000)
+    traces = {
+        (name, "classical/sphere", 30): Trace(evals, 10.0 ** (-evals[None] * rate), None, 0.0)
+        for name, evals, rate in [
+            ("IDEBW", np.arange(100, 2001, 100), 3 / 200),
+            ("SHADE", np.arange(100, 1001, 100), 2 / 100),
+        ]
+    }
+    results = replace(results, runs=results.runs.assign(num_evals=spent, num_generations=9), traces=traces)
+    outcome, pairs = PAPERS["idebw"].evidence(results).outcomes["classical"], [("IDEBW", "SHADE")]
+    assert _convergence.faster(outcome, pairs, members=100, by_generation=True) == {"SHADE": (1, 0, 0)}
+    assert _convergence.faster(outcome, pairs, members=100) == {"SHADE": (0, 0, 1)}
+
+
+def test_the_reactor_counts_evaluations_to_the_first_feasible_success():
+    results = changed(as_printed("mde"), lambda runs: runs["problem"].str.contains("reactor"))
+    errors = np.array([[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [1.0, 1.0, 2e-4]])
+    violation = np.array([[0.0, 0, 0], [1, 0, 0], [0, 0, 0]])
+    trace = Trace(np.array([100, 200, 300]), errors, violation, 0.0)
+    results = replace(results, traces={("MDE", "engineering/reactor_network_reduced", 2): trace})
+    table = _mde._reactor_evaluations(PAPERS["mde"].evidence(results).sheet("reactor", (6,), sign=-1))
+    assert [cell.text for cell in table.rows[0]] == ["MDE", "12729", "250", "2 of 3"]
+
+
+def test_times_are_ratios_to_the_methods():
+    findings = Findings(PAPERS["mde"], as_printed("mde"), {"reactor": {"MDE": 0.2, "DE": 0.1}})
+    (table,) = (item for item in findings.items if getattr(item, "name", "") == "table-6-times")
+    assert [[cell.text for cell in row] for row in table.rows] == [
+        ["MDE", "2.98", "1.00", "1.00"],
+        ["DE", "3.64", "1.22", "0.50"],
+        ["PSO", "4.59", "1.54", "–"],
+    ]
+
+
+@pytest.mark.parametrize(
+    "text", ["", "[]", '{"version": 2, "seconds": {}}', '{"version": 1, "seconds": {"reactor": {"MDE": 0}}}']
+)
+def test_damaged_times_are_refused(tmp_path, text):
+    (tmp_path / "cpu-times.json").write_text(text)
+    with pytest.raises(ValueError, match=r"cpu-times\.json is damaged.*Delete it"):
+        _timing.stored_times(tmp_path)
 
 
 def test_the_budgets_of_idebw_are_the_printed_ones():
@@ -257,6 +331,8 @@ def test_the_command_runs_resumes_and_reports(tmp_path, monkeypatch, compilation
     best = -results.runs.query("algorithm == 'DE'")["best"].min()
     assert figures.loc[("best", "DE"), ["Printed", "Ours"]].tolist() == pytest.approx([0.388811, best])
     assert best == pytest.approx(0.388811, abs=1e-5)
+
+    assert 0.1 < pd.read_csv(tmp_path / "tables/table-6-times.csv")["Our ratio"][1] < 10
 
     page = (tmp_path / "report.html").read_text("utf-8")
     assert html.unescape(re.search("<h1>(.*)</h1>", page)[1]).endswith("in a reduced protocol")
