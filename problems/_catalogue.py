@@ -10,6 +10,7 @@ from jaxde.problems.cec import cec2011 as _cec2011
 from jaxde.problems.cec import cec2013 as _cec2013
 from jaxde.problems.cec import cec2014 as _cec2014
 from jaxde.problems.cec import cec2017 as _cec2017
+from jaxde.problems.cec import cec2017c as _cec2017c
 from jaxde.problems.cec import cec2019 as _cec2019
 from jaxde.problems.cec import cec2022 as _cec2022
 
@@ -21,6 +22,7 @@ SUITES = {
     "cec2013": _cec2013.entries,
     "cec2014": _cec2014.entries,
     "cec2017": _cec2017.entries,
+    "cec2017c": _cec2017c.entries,
     "cec2019": _cec2019.entries,
     "cec2022": _cec2022.entries,
 }

@@ -92,6 +92,12 @@ def rotate(matrix: np.ndarray[Any, Any], x: Array) -> Array:
     return call_apart(_sparse_product, like(x, weights.T), columns.T.astype(np.int32), x)
 
 
+def following(z: Array) -> Array:
+    """`jnp.roll(z, -1)`, keeping the members last under `vmap`."""
+    zero = like(z, 0)
+    return lax.pad(z, zero, [(-1, 1, 0)]) + lax.pad(z[:1], zero, [(len(z) - 1, 0, 0)])
+
+
 def total(terms: Array) -> Array:
     """The sum of costly terms. XLA does not vectorise them when it can fuse them into a plain sum."""
     return dot(np.ones(len(terms)), terms)
@@ -105,6 +111,11 @@ def add(terms: list[Array]) -> Array:
 def nearest(x: Array) -> Array:
     """The nearest whole number."""
     return lax.round(x, lax.RoundingMethod.TO_NEAREST_EVEN)
+
+
+def round_away(x: Array) -> Array:
+    """The nearest whole number, with halves going away from 0 as in MATLAB and C."""
+    return lax.round(x, lax.RoundingMethod.AWAY_FROM_ZERO)
 
 
 def root(x: Array) -> Array:

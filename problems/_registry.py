@@ -16,7 +16,7 @@ def get(name: str, dim: int | None = None, *, shift: Any = None, data_dir: Folde
     Args:
         name: One of `names()`, in any letter case, such as "cec2017/f5" or "engineering/spring".
         dim: The number of variables. The classical functions default to 30, and a problem of fixed size to
-            its own. CEC 2013, 2014, 2017 and 2022 have no default.
+            its own. The other suites have no default.
         shift: Moves the optimum of a classical function: by a vector that you give, or by a fixed vector
             from the middle half of the box, drawn from an integer seed (True is seed 0).
         data_dir: A folder of the CEC organisers' data files. The default is the environment variable
@@ -100,8 +100,8 @@ def _advice(wanted: str) -> str:
 
 
 def _spelling(short: str) -> str:
-    """Makes f5, f05, g05 and 5 alike."""
-    return re.sub(r"^[fg]?0*(?=\d+$)", "", short)
+    """Makes f5, f05, g05, rc05 and 5 alike."""
+    return re.sub(r"^(?:[fgc]|rc)?0*(?=\d+$)", "", short)
 
 
 def _build(entry: Entry, dim: int | None, shift: Any, data_dir: Folder | None) -> Benchmark:

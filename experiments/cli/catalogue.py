@@ -83,7 +83,7 @@ def _suites() -> None:
         widest = max(members, key=lambda entry: len(entry.dims or ()))
         dims = "fixed" if widest.dims is not None and len(widest.dims) == 1 else widest.dims_text
         names = [entry.name.partition("/")[2] for entry in members]
-        is_numbered = all(name[1:].isdigit() for name in names)
+        is_numbered = all(name.lstrip("rcfg").isdigit() for name in names)
         table.add_row(
             suite, dims, f"{names[0]} to {names[-1]}" if is_numbered else textwrap.fill(" ".join(names), 60)
         )

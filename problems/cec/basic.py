@@ -12,6 +12,7 @@ from jaxde.problems._classical import ackley, griewank, rastrigin, rosenbrock, s
 from jaxde.problems._math import (
     add,
     dot,
+    following,
     like,
     log,
     nearest,
@@ -59,7 +60,7 @@ def centred_rosenbrock(z: Array) -> Array:
 
 
 def griewank_rosenbrock(z: Array) -> Array:
-    t = valley(z + 1, _following(z) + 1)
+    t = valley(z + 1, following(z) + 1)
     return total(t**2 / 4000 + 2 * sin_pi_squared(t * (0.5 / math.pi)))
 
 
@@ -114,7 +115,7 @@ def hgbat(z: Array) -> Array:
 
 
 def schaffer_f6(z: Array) -> Array:
-    q = z**2 + _following(z) ** 2
+    q = z**2 + following(z) ** 2
     return total(0.5 + (sin_squared(root(q)) - 0.5) / (1 + 0.001 * q) ** 2)
 
 
@@ -151,12 +152,6 @@ def lunacek_scale(shift: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
 
 def _unrotated_lunacek(t: Array) -> Array:
     return lunacek(t, t)
-
-
-def _following(z: Array) -> Array:
-    """`jnp.roll(z, -1)`, keeping the members last under `vmap`."""
-    zero = like(z, 0)
-    return lax.pad(z, zero, [(-1, 1, 0)]) + lax.pad(z[:1], zero, [(len(z) - 1, 0, 0)])
 
 
 class Basic(NamedTuple):

@@ -2,16 +2,14 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
 from typing import Any
-
-from jax import Array
 
 from jaxde._core.problem import DEFAULT_EQ_TOL
 from jaxde.problems._benchmark import Protocol
 from jaxde.problems._entry import Definition, Entry, Request, fixed_entry
 from jaxde.problems.cec import cec2006_first as first
 from jaxde.problems.cec import cec2006_second as second
+from jaxde.problems.cec.constrained import Formula, functions
 
 CITATION = (
     "Liang, Runarsson, Mezura-Montes, Clerc, Suganthan, Coello Coello and Deb (2006). Problem definitions "
@@ -20,7 +18,6 @@ CITATION = (
 _PROTOCOL = Protocol(runs=25, max_evals=500_000, zero_below=None, success_tol=1e-4)
 
 Box = list[tuple[float, float]]
-Formula = Callable[[Array], first.Values]
 
 _G16_BOX: Box = [(704.4148, 906.3855), (68.6, 288.88), (0, 134.75), (193, 287.0966), (25, 84.1988)]
 _G22_BOX: Box = [
@@ -88,28 +85,20 @@ def entries() -> list[Entry]:
 
 
 def _entry(formula: Formula, kind: str, num_ineq: int, num_eq: int, optimum: float, box: Box) -> Entry:
-    fun, ineq, eq = (functools.partial(_select, formula, index) for index in range(3))
     entry = fixed_entry(
         f"cec2006/{formula.__name__}",
         f"{kind} objective",
         CITATION,
         _PROTOCOL,
         box,
-        fun=fun,
-        ineq=ineq if num_ineq else None,
-        eq=eq if num_eq else None,
         num_ineq=num_ineq,
         num_eq=num_eq,
         optimum=optimum,
+        **functions(formula, num_ineq, num_eq),
     )
     if formula in (first.g02, first.g03):
         return dataclasses.replace(entry, dims=None, min_dim=2, define=functools.partial(_resized, entry))
     return entry
-
-
-def _select(formula: Formula, index: int, x: Array) -> Any:
-    # The compiler drops the two results that are not asked for.
-    return formula(x)[index]
 
 
 def _resized(official: Entry, request: Request) -> Definition:

@@ -6,8 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxde.problems._math import cos, nearest, positions, sin, total
-
-Values = tuple[Array, Array | list[Array], Array | list[Array]]
+from jaxde.problems.cec.constrained import Values
 
 
 def g01(x: Array) -> Values:

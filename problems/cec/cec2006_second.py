@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxde.problems._math import cos, dot, like, log, power, sin, total
-from jaxde.problems.cec.cec2006_first import Values
+from jaxde.problems.cec.constrained import Values
 
 _G14_ENERGIES = (-6.089, -17.164, -34.054, -5.914, -24.721, -14.986, -24.1, -10.708, -26.662, -22.179)
 

@@ -28,10 +28,11 @@ def test_suites_and_their_sizes():
         "cec2013": 28,
         "cec2014": 30,
         "cec2017": 30,
+        "cec2017c": 28,
         "cec2019": 10,
         "cec2022": 12,
     }
-    assert len(set(problems.names())) == 157
+    assert len(set(problems.names())) == 185
 
 
 def test_listing_and_building_start_no_backend():
@@ -73,6 +74,7 @@ def test_fun_refuses_a_point_of_another_length(name, dim):
         ("cec2022/f1", 10, Protocol(30, 200_000, 1e-8, 1e-8)),
         ("cec2022/f1", 20, Protocol(30, 1_000_000, 1e-8, 1e-8)),
         ("cec2019/f1", 9, Protocol(50, 1_000_000, 1e-9, 1e-9)),
+        ("cec2017c/c01", 50, Protocol(25, 1_000_000, None, 1e-4)),
         ("cec2006/g01", 13, Protocol(25, 500_000, None, 1e-4)),
         ("cec2011/fm_sound", None, Protocol(25, 150_000, None, 1e-8)),
     ],

@@ -1,0 +1,54 @@
+"""The constrained suites of CEC 2017 and 2020 against the organisers' values."""
+
+import json
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+from jaxde import problems
+from jaxde.problems._catalogue import entries
+from jaxde.problems.cec.constrained import input_data
+
+ENTRIES = {entry.name: entry for entry in entries()}
+FILES = {
+    suite: json.loads((Path(__file__).parent / f"data/{suite}.json").read_text()) for suite in ("cec2017c",)
+}
+QUICK = {"C05_D10", "C18_D10", "C26_D30"}
+CASES = [
+    pytest.param(suite, key, marks=[] if key in QUICK else [pytest.mark.thorough])
+    for suite, file in FILES.items()
+    for key in file["problems"]
+]
+
+
+def evaluate(problem, points, jit):
+    return jit(jax.vmap(lambda x: (problem.objective(x), *problem.constraints(x))))(np.asarray(points, float))
+
+
+@pytest.mark.parametrize(("suite", "key"), CASES)
+def test_reference_values(suite, key, quick_jit):
+    row, name = FILES[suite]["problems"][key], f"{suite}/{key.partition('_')[0].lower()}"
+    problem, entry = problems.get(name, row["dim"]), ENTRIES[name]
+    values = evaluate(problem, [point["x"] for point in row["points"]], quick_jit)
+    for got, field in zip(values, "fgh", strict=True):
+        tolerance = FILES[suite]["looser_tolerances"].get(key, {}).get(field, {"atol": 1e-7, "rtol": 1e-10})
+        want = np.array([point[field] for point in row["points"]], float)
+        np.testing.assert_allclose(got, want, strict=True, **tolerance)
+    np.testing.assert_allclose([problem.lower, problem.upper], [row["lower"], row["upper"]], rtol=1e-15)
+    assert (entry.num_ineq, entry.num_eq) == (row["n_ineq"], row["n_eq"])
+    assert problem.optimum == (row["f_best"] and pytest.approx(row["f_best"], rel=1e-12))
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("dim", [50, 100])
+@pytest.mark.parametrize(("number", "z"), [(2, 0.0), (5, 1.0), (22, 1.0)])
+def test_the_minima_of_cec2017c_hold_in_the_larger_dimensions(number, z, dim, quick_jit):
+    problem, data = problems.get(f"cec2017c/c{number:02}", dim), input_data("cec2017c")
+    offset = np.linalg.solve(data[f"M_{dim}"], np.full(dim, z)) if number > 20 else z
+    x = data["shift"][number - 1, :dim] + offset
+    f, g, _ = evaluate(problem, [x], quick_jit)
+    assert (np.abs(x) <= problem.upper).all()
+    assert f[0] == pytest.approx(problem.optimum, abs=1e-15)
+    assert (g <= 1e-9).all()
