@@ -26,7 +26,8 @@ from benchmarks.evidence.minionpy_runs import CEC_ZERO, minionpy_figures
 from jaxde.experiments import published
 from jaxde.experiments.stats import holm
 from jaxde.experiments.stats._pairs import t_test_of_moments
-from jaxde.experiments.study.definition import AlgorithmEntry, ProblemEntry, Study
+from jaxde.experiments.study.definition import Study
+from jaxde.experiments.study.entries import AlgorithmEntry, ProblemEntry
 
 HERE = Path(__file__).resolve().parent
 STUDIES = HERE.parents[1] / "results" / "evidence"

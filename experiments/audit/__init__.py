@@ -18,7 +18,8 @@ from jaxde._core.checks import check_count
 from jaxde.algorithms._registry import _entry
 from jaxde.experiments.audit._checks import CHANGES, SOLVED, compare_budgets, compare_forms
 from jaxde.experiments.audit._problems import FORMS, FUNCTIONS, make_problem
-from jaxde.experiments.study.definition import AlgorithmEntry, ProblemEntry, Study
+from jaxde.experiments.study.definition import Study
+from jaxde.experiments.study.entries import AlgorithmEntry, ProblemEntry
 from jaxde.experiments.study.plan import make_configurations
 from jaxde.experiments.study.tasks import as_list
 from jaxde.experiments.study.user_files import is_reference

@@ -7,10 +7,12 @@ from typing import Annotated
 
 import typer
 
-from jaxde import algorithms
+from jaxde import algorithms, problems
 from jaxde._core.checks import suggest
 from jaxde.algorithms._registry import Description, _entry
 from jaxde.experiments.cli import terminal
+from jaxde.experiments.study.study_file import built_in_studies
+from jaxde.problems._catalogue import entries
 
 
 def list_all(
@@ -22,9 +24,6 @@ def list_all(
     ] = None,
 ) -> None:
     """Show the algorithms, problems and built-in studies, with their sources."""
-    from jaxde.experiments.study.study_file import built_in_studies
-    from jaxde.problems._catalogue import entries
-
     name = None if what is None else what.strip().lower()
     sections = {"algorithms": _algorithms, "suites": _suites, "problems": _problems, "studies": _studies}
     problem_names = [name for entry in entries() for name in (entry.suite, entry.name)]
@@ -74,9 +73,6 @@ def _describe(record: Description) -> None:
 
 
 def _suites() -> None:
-    from jaxde import problems
-    from jaxde.problems._catalogue import entries
-
     table = terminal.table("suite", "dimensions", "problems")
     for suite in problems.suites():
         members = entries(suite)
@@ -91,8 +87,6 @@ def _suites() -> None:
 
 
 def _problems(name: str | None = None) -> None:
-    from jaxde.problems._catalogue import entries
-
     chosen = [entry for entry in entries() if name in (None, entry.suite, entry.name)]
     table = terminal.table("problem", "title", "dimensions", "constraints")
     for entry in chosen:
@@ -106,8 +100,6 @@ def _problems(name: str | None = None) -> None:
 
 
 def _studies() -> None:
-    from jaxde.experiments.study.study_file import built_in_studies
-
     table = terminal.table("study", "title")
     for name, text in built_in_studies().items():
         table.add_row(name, tomllib.loads(text)["title"])

@@ -6,11 +6,14 @@ from typing import Annotated, Any
 
 import typer
 
+from jaxde import problems
 from jaxde._core.checks import check_choice
 from jaxde.experiments.cli import cluster, options
 from jaxde.experiments.cli.cache import use_compilation_cache
 from jaxde.experiments.study.definition import Study
+from jaxde.experiments.study.entries import ProblemEntry
 from jaxde.experiments.study.layout import REPORT, RUNS
+from jaxde.experiments.study.user_files import is_reference
 
 _SOME_FAILED = 1
 
@@ -27,6 +30,13 @@ def run(
     algorithms: Annotated[
         list[str] | None, options.names("Such as lshade,jso or mine.py:algorithm. Default: auto.")
     ] = None,
+    exclude: Annotated[list[str] | None, options.names("Functions to leave out, such as f2.")] = None,
+    control: Annotated[
+        str | None, options.names("The algorithm that the report is written round.", "LABEL")
+    ] = None,
+    host: Annotated[
+        bool, typer.Option("--host", help="Call your problems from Python as they are, without JAX.")
+    ] = False,
     dim: Annotated[list[str] | None, options.names("Dimensions, such as 10,30.", metavar="N,...")] = None,
     runs: Annotated[
         str | None, options.count("Runs of each algorithm on each problem. Default: the protocol's.")
@@ -54,8 +64,6 @@ def run(
     """
     # Processes must be joined before anything starts JAX.
     part = cluster.read_shard(shard)
-    from jaxde import problems
-
     suites = [check_choice("suite", name, problems.suites()) for name in options.split("--suite", suite)]
     named_problems = suites + options.split("--problem", problem)
     if study is None and not named_problems:
@@ -69,6 +77,13 @@ def run(
     )
     chosen = _override(chosen, runs=options.whole("--runs", runs))
     chosen = _override(chosen, seed=seed)
+    chosen = _override(chosen, exclude=options.split("--exclude", exclude) or None)
+    if control is not None or lists["algorithms"]:
+        # The file's control may be none of the algorithms that replace the file's.
+        kept = chosen.control if chosen.control in lists["algorithms"] else None
+        chosen = dataclasses.replace(chosen, control=control or kept)
+    if host:
+        chosen = _on_host(chosen)
     chosen = _override(
         chosen,
         max_evals=options.whole("--max-evals", max_evals),
@@ -91,6 +106,7 @@ def run_and_summarize(study: Study, folder: Path, **settings: Any) -> None:
     """Run a study as the command line does: with a summary, and an exit code for failures and Ctrl-C."""
     with options.resumable(folder):
         results = study.run(folder, **settings)
+    # It loads pandas and SciPy.
     from jaxde.experiments.cli.summary import print_summary
 
     is_partial = settings["shard"] is not None and not results.info["complete"]
@@ -104,6 +120,15 @@ def run_and_summarize(study: Study, folder: Path, **settings: Any) -> None:
         for failure in failures:
             typer.echo("  {algorithm} on {problem} (D = {dim}): {message}".format(**failure), err=True)
         raise typer.Exit(_SOME_FAILED)
+
+
+def _on_host(study: Study) -> Study:
+    entries = [entry if isinstance(entry, ProblemEntry) else ProblemEntry(entry) for entry in study.problems]
+    if not any(is_reference(entry.problem) for entry in entries):
+        raise ValueError("--host is for your own problems, as in --problem model.py. Leave it out.")
+    return dataclasses.replace(
+        study, problems=[dataclasses.replace(entry, host=is_reference(entry.problem)) for entry in entries]
+    )
 
 
 def _override(study: Study, **settings: Any) -> Study:

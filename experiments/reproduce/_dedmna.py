@@ -16,7 +16,7 @@ from jaxde.experiments.reproduce._paper import Finding, Paper
 from jaxde.experiments.reproduce._protocol import Entrant, Experiment
 from jaxde.experiments.stats._pairs import rank_sum_of
 from jaxde.experiments.stats._samples import Sample
-from jaxde.experiments.study.definition import ProblemEntry
+from jaxde.experiments.study.entries import ProblemEntry
 from jaxde.parts import Penalty
 
 _METHOD = "DEDMNA20"

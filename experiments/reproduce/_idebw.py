@@ -14,7 +14,7 @@ from jaxde.experiments.reproduce._exhibits import Exhibit
 from jaxde.experiments.reproduce._paper import Finding, Paper
 from jaxde.experiments.reproduce._protocol import Entrant, Experiment, functions
 from jaxde.experiments.stats._progress import courses
-from jaxde.experiments.study.definition import ProblemEntry
+from jaxde.experiments.study.entries import ProblemEntry
 
 _MEMBERS = 100
 _CLASSICAL = {

@@ -22,7 +22,7 @@ from jaxde.experiments.stats._pairs import t_test_of_moments
 from jaxde.experiments.stats._progress import courses
 from jaxde.experiments.stats._samples import Sample
 from jaxde.experiments.stats._ties import Floats
-from jaxde.experiments.study.definition import ProblemEntry
+from jaxde.experiments.study.entries import ProblemEntry
 
 _GENERATIONS = 10_000
 _YIELD = "0.388811"

@@ -12,7 +12,8 @@ from jaxde.experiments.reproduce._exhibits import Exhibit
 from jaxde.experiments.reproduce._protocol import Experiment
 from jaxde.experiments.reproduce._timing import Times
 from jaxde.experiments.results import Results
-from jaxde.experiments.study.definition import AlgorithmEntry, Study
+from jaxde.experiments.study.definition import Study
+from jaxde.experiments.study.entries import AlgorithmEntry
 
 Finding = Claim | Exhibit | Table | Callable[[], Picture]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TypedDict, Unpack
 
 from jaxde import algorithms
-from jaxde.experiments.study.definition import ProblemEntry
+from jaxde.experiments.study.entries import ProblemEntry
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import jax
 import jaxde
 from jaxde import algorithms, problems
 from jaxde.experiments.reproduce._protocol import Entrant, Experiment
-from jaxde.experiments.study.definition import ProblemEntry
+from jaxde.experiments.study.entries import ProblemEntry
 
 # Seconds for one run, by experiment and algorithm.
 Times = dict[str, dict[str, float]]

@@ -5,13 +5,15 @@ from collections.abc import Callable
 import numpy as np
 from jax.sharding import Mesh
 
-from jaxde import Problem, Status
-from jaxde._api.launch import launch
-from jaxde._api.options import Options
+from jaxde import Algorithm, Problem, Status
+from jaxde._api.solve import solve_with_milestone
 from jaxde._core.state import largest_count
-from jaxde._engine.plan import Rules
+from jaxde.experiments.study import external
+from jaxde.experiments.study.contenders import ExternalCall
 from jaxde.experiments.study.layout import Arrays
 from jaxde.experiments.study.plan import Batch, Configuration
+from jaxde.experiments.study.points import Evaluator
+from jaxde.experiments.study.protocols import recording_points
 
 TRACE_POINTS = 100
 # Where a trace goes on, as multiples of one evaluation for each member in each generation.
@@ -21,49 +23,73 @@ _BEYOND = np.concatenate([np.linspace(1, 2, TRACE_POINTS + 1)[1:], np.geomspace(
 def compute(batch: Batch, problem: Problem, progress: Callable[[float], None], mesh: Mesh | None) -> Arrays:
     """The arrays of a batch's file. `progress` is told the finished share, and may raise to stop."""
     configuration, task = batch.configuration, batch.configuration.task
-    is_known = task.problem.optimum is not None
     counts = _trace_counts(configuration)
+    if isinstance(configuration.algorithm, ExternalCall):
+        arrays = external.search(configuration.algorithm, batch, counts, progress)
+    else:
+        arrays = _search(configuration.algorithm, batch, problem, counts, progress, mesh)
+    task.check_unchanged()
+    if not task.is_constrained:
+        del arrays["trace_violation"]
+    if task.has_callbacks:
+        arrays["probe"] = Evaluator(task).probe()
+    # Counts repeat where a protocol's points are among the even ones, or the budget is tiny.
+    trace_evals, kept = np.unique(np.array(counts, np.int64), return_index=True)
+    traces = {name: array[:, kept] for name, array in arrays.items() if name.startswith("trace_")}
+    best, (target, _) = arrays["best"], task.goals
     optimum = np.nan if task.problem.optimum is None else task.problem.optimum
-    # No value is below these, so a problem without such a rule shares the program of one that has it.
-    target = optimum + task.zero_below if is_known and task.zero_below else -np.inf
-    milestone = max(optimum + task.success_tol, target) if is_known else -np.inf
-    rules = Rules(**configuration.budget, target=target, milestone=milestone, history=counts)
-    options = Options.read(
-        rules,
-        algorithm=configuration.algorithm,
+    return {
+        **arrays,
+        **traces,
+        "trace_evals": trace_evals,
+        "error": np.where(arrays["feasible"] & (best <= target), 0.0, best - optimum),
+        "max_evals": np.maximum(arrays["num_evals"], configuration.expected_evals),
+        "success_evals": np.where(arrays["success_evals"] > 0, arrays["success_evals"], np.nan),
+    }
+
+
+def _search(
+    algorithm: Algorithm,
+    batch: Batch,
+    problem: Problem,
+    counts: list[int],
+    progress: Callable[[float], None],
+    mesh: Mesh | None,
+) -> Arrays:
+    configuration, task = batch.configuration, batch.configuration.task
+    target, milestone = task.goals
+    result = solve_with_milestone(
+        problem,
+        milestone,
+        algorithm=algorithm,
         key=batch.key,
         runs=batch.runs,
         progress=progress,
-        devices=mesh,
+        devices=None if task.entry.host else mesh,
+        host=task.entry.host,
+        on_error=task.entry.on_error,
+        max_evals=configuration.budget["max_evals"],
+        max_generations=configuration.budget["max_generations"],
     )
-    result = launch(problem, options)
-    best, feasible = np.asarray(result.fun, np.float64), np.asarray(result.feasible, bool)
-    num_evals, reached = np.asarray(result.num_evals, np.int64), np.asarray(result.state.milestone_evals)
-    # A budget of fewer evaluations than points repeats some counts.
-    trace_evals, kept = np.unique(np.asarray(result.history_evals, np.int64), return_index=True)
-    arrays = {
-        "best": best,
-        "error": np.where(feasible & (best <= target), 0.0, best - optimum),
+    return {
+        "best": np.asarray(result.fun, np.float64),
         "violation": np.asarray(result.violation, np.float64),
-        "feasible": feasible,
-        "num_evals": num_evals,
+        "feasible": np.asarray(result.feasible, bool),
+        "num_evals": np.asarray(result.num_evals, np.int64),
         "num_generations": np.asarray(result.num_generations, np.int64),
-        "max_evals": np.maximum(num_evals, counts[TRACE_POINTS - 1]),
-        "success_evals": np.where(reached > 0, reached, np.nan),
+        "success_evals": np.asarray(result.state.milestone_evals),
         "status": np.array([Status(code).name.lower() for code in np.asarray(result.status).tolist()]),
         "x": np.asarray(result.state.best.x, np.float64),
-        "trace_evals": trace_evals,
-        "trace_best": np.asarray(result.history, np.float64)[:, kept],
+        "trace_best": np.asarray(result.history, np.float64),
+        "trace_violation": np.asarray(result.history_violation, np.float64),
     }
-    if problem.ineq is not None or problem.eq is not None:
-        arrays["trace_violation"] = np.asarray(result.history_violation, np.float64)[:, kept]
-    return arrays
 
 
 def _trace_counts(configuration: Configuration) -> list[int]:
-    """Evenly spaced counts up to the budget. A generation may cost more than is known, so those go on."""
-    counts = [-(-configuration.expected_evals * k // TRACE_POINTS) for k in range(1, TRACE_POINTS + 1)]
+    """Evenly spaced counts, and the protocol's. A generation may cost more than is known, so those go on."""
+    task, budget = configuration.task, configuration.expected_evals
+    counts = [-(-budget * k // TRACE_POINTS) for k in range(1, TRACE_POINTS + 1)]
     if configuration.budget["max_generations"] is not None:
         most = configuration.budget["max_evals"] or largest_count()
-        counts += [min(round(configuration.expected_evals * factor), most) for factor in _BEYOND.tolist()]
-    return counts
+        return counts + [min(round(budget * factor), most) for factor in _BEYOND.tolist()]
+    return sorted(counts + recording_points(task.suite, task.problem.dim, budget))

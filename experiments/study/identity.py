@@ -5,21 +5,22 @@ import hashlib
 import math
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax.extend import core
 
 from jaxde._core.problem import Problem
 from jaxde._core.random import unwrap_key
 from jaxde._engine.fingerprint import fingerprint
-from jaxde._engine.tracing import trace
+from jaxde._engine.model import Model
 
 # Memory addresses and source positions differ between processes and machines.
 _PLACES = re.compile(r"0x[0-9a-fA-F]{6,}| at [^'\"<>]+:\d+")
 
 
-def digest(*values: Any) -> str:
+def digest(*values: object) -> str:
     """A short hash of pytrees of numbers and text, the same in every process."""
     state = hashlib.sha256()
     for leaf in jax.tree.leaves(values):
@@ -37,14 +38,13 @@ def box_digest(problem: Problem) -> str:
     return digest(space.lower, space.upper, space.spacing, problem.eq_tol)
 
 
-def function_digests(problem: Problem) -> tuple[str, str]:
+def function_digests(model: Model) -> tuple[str, str]:
     """Digests of what the problem's functions compute: without, and with, all the data that they read."""
-    model = trace(problem)
     formula = repr(model.traces[0]._fingerprint)
     return digest(formula), digest(formula, model.constants)
 
 
-def program_digest(closed_jaxpr: Any) -> str:
+def program_digest(closed_jaxpr: core.ClosedJaxpr) -> str:
     """A digest of a traced computation."""
     return digest(repr(fingerprint(closed_jaxpr.jaxpr)), closed_jaxpr.consts)
 
@@ -57,7 +57,7 @@ class Description:
         is_complete: Whether it says everything; not so if the value holds a closure or a user's code.
     """
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: object) -> None:
         self.is_complete = True
         self.record = self._describe(value)
 
@@ -79,19 +79,28 @@ class Description:
             fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
             return {"type": named.__qualname__, **self._describe(fields)}
         self.is_complete &= is_ours and named is value
-        return named.__qualname__
+        return {"function" if named is value else "type": named.__qualname__}
 
 
-def differences(old: Any, new: Any, path: str = "") -> list[str]:
-    """How two records differ, such as `max_evals was 1000, and is now 2000`."""
+class Change(NamedTuple):
+    """A place where two records differ. As text, such as `max_evals was 1000, and is now 2000`."""
+
+    path: tuple[str, ...]
+    old: object
+    new: object
+
+    def __str__(self) -> str:
+        place = " ".join(self.path)
+        is_digest = len(self.path) == 2 and self.path[1] in ("code", "data", "bounds", "computation")
+        if is_digest or isinstance(self.old, dict) or isinstance(self.new, dict):
+            return f"the {place} changed"
+        was, now = ("not set" if value is None else repr(value) for value in (self.old, self.new))
+        return f"{place} was {was}, and is now {now}"
+
+
+def differences(old: object, new: object, path: tuple[str, ...] = ()) -> list[Change]:
+    """How two records differ."""
     if isinstance(old, dict) and isinstance(new, dict):
         keys = dict.fromkeys([*old, *new])
-        return [
-            line for key in keys for line in differences(old.get(key), new.get(key), f"{path} {key}".strip())
-        ]
-    if old == new:
-        return []
-    if path.endswith((" code", " data", " bounds", " computation")):
-        return [f"the {path} changed"]
-    was, now = ("not set" if value is None else repr(value) for value in (old, new))
-    return [f"{path} was {was}, and is now {now}"]
+        return [change for key in keys for change in differences(old.get(key), new.get(key), (*path, key))]
+    return [] if old == new else [Change(path, old, new)]

@@ -1,18 +1,24 @@
 """The format of a study's folder. docs/studies.md describes it; every later release must read it."""
 
+import contextlib
+import functools
 import hashlib
+import importlib.metadata
 import json
+import platform
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
+from numpy.typing import NDArray
 
 FORMAT = "jaxde-study"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "study.json"
 RUNS = "runs.csv"
 BATCHES = "batches"
@@ -46,13 +52,32 @@ _STRUCTURE = {
             "problem": str,
             "dim": int,
             "settings": {"problem": dict},
-            "batches": [{"file": str, "first_run": int}],
+            "batches": [{"file": str, "first_run": int, "runs": int}],
         }
     ],
 }
 
-Arrays = dict[str, np.ndarray[Any, Any]]
+# A batch mixes arrays of floats, counts, truth values and text.
+Arrays = dict[str, NDArray[Any]]
+# A JSON object.
 Record = dict[str, Any]
+
+
+@functools.cache
+def environment() -> Record:
+    """The versions and the device with which results are computed here."""
+    versions = {"python": platform.python_version()}
+    for package in ("jaxde", "jax", "jaxlib", "numpy"):
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            versions[package] = importlib.metadata.version(package)
+    device = jax.local_devices()[0]
+    kind = platform.machine() if device.platform == "cpu" else device.device_kind
+    return {"versions": versions, "device": f"{device.platform} ({kind})"}
+
+
+def without_runs(settings: Record) -> Record:
+    """The settings on which each single run depends. The number of runs may grow."""
+    return {name: value for name, value in settings.items() if name != "runs"}
 
 
 def configuration_stem(algorithm: str, problem: str, dim: int) -> str:
@@ -89,7 +114,7 @@ def read_manifest(folder: Path) -> Record:
     return manifest
 
 
-def _faults(value: Any, expected: Any, place: str) -> Iterator[str]:
+def _faults(value: object, expected: Any, place: str) -> Iterator[str]:
     """Each place where JSON lacks the expected structure."""
     if isinstance(expected, dict) and isinstance(value, dict):
         for key, inner in expected.items():
@@ -119,11 +144,13 @@ def stored_batches(folder: Path, configuration: Record) -> Iterator[tuple[Record
     """Each finished batch of a configuration in `study.json`. Other settings' results never pass."""
     for batch in configuration["batches"]:
         stored = read_batch(folder / BATCHES / Path(batch["file"]).name)
-        if stored is not None and stored[0]["settings"] == configuration["settings"]:
+        if stored is None or stored[0]["runs"] != batch["runs"]:
+            continue
+        if without_runs(stored[0]["settings"]) == without_runs(configuration["settings"]):
             yield batch, stored[1]
 
 
-def run_columns(configuration: Record, batch: Record, arrays: Mapping[str, Any]) -> dict[str, list[Any]]:
+def run_columns(configuration: Record, batch: Record, arrays: Arrays) -> dict[str, list[Any]]:
     """A batch's rows of `runs.csv`, by column."""
     count = len(arrays["best"])
     columns = {name: [configuration[name]] * count for name in ("algorithm", "problem", "dim")}

@@ -1,9 +1,9 @@
 """Reading a study's folder."""
 
+import functools
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,22 +33,27 @@ def load(folder: str | os.PathLike[str]) -> Results:
     import pandas as pd
 
     manifest = read_manifest(Path(folder))
-    columns: dict[str, list[Any]] = {name: [] for name in COLUMNS}
+    columns: dict[str, list[object]] = {name: [] for name in COLUMNS}
     traces = {}
     for key, configuration, batches in _finished(Path(folder), manifest):
         for batch, arrays in batches:
             for name, values in run_columns(configuration, batch, arrays).items():
                 columns[name] += values
-        first = batches[0][1]
+        # Batches of an earlier release lack a protocol's own points.
+        evals = functools.reduce(np.intersect1d, (arrays["trace_evals"] for _, arrays in batches))
         # Under a budget in generations, the stored counts go on past the end of every run.
-        used = np.searchsorted(first["trace_evals"], _joined(batches, "max_evals").max()) + 1
+        evals = evals[: np.searchsorted(evals, _joined(batches, "max_evals").max()) + 1]
         traces[key] = Trace(
-            evals=first["trace_evals"][:used],
-            best=_joined(batches, "trace_best")[:, :used],
-            violation=_joined(batches, "trace_violation")[:, :used] if "trace_violation" in first else None,
+            evals=evals,
+            best=_joined_at(batches, "trace_best", evals),
+            violation=_joined_at(batches, "trace_violation", evals)
+            if "trace_violation" in batches[0][1]
+            else None,
             optimum=configuration["settings"]["problem"].get("optimum"),
         )
-    return Results(pd.DataFrame(columns), traces, manifest["title"], manifest)
+    return Results(
+        pd.DataFrame(columns), traces, manifest["title"], {"control": None, "sweeps": {}} | manifest
+    )
 
 
 def load_points(folder: str | os.PathLike[str]) -> dict[Key, NDArray[np.float64]]:
@@ -74,3 +79,9 @@ def _finished(folder: Path, manifest: Record) -> Iterator[tuple[Key, Record, lis
 
 def _joined(batches: list[tuple[Record, Arrays]], name: str) -> NDArray[np.float64]:
     return np.concatenate([arrays[name] for _, arrays in batches])
+
+
+def _joined_at(
+    batches: list[tuple[Record, Arrays]], name: str, evals: NDArray[np.int64]
+) -> NDArray[np.float64]:
+    return np.concatenate([arrays[name][:, np.isin(arrays["trace_evals"], evals)] for _, arrays in batches])

@@ -1,20 +1,19 @@
 """A checked study as configurations, and each configuration's runs as batches."""
 
 import hashlib
+import itertools
 import json
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from jaxde import Algorithm
-from jaxde._core.checks import check_count
-from jaxde._core.problem import exact_space
+from jaxde._core.checks import check_count, suggest
 from jaxde._core.state import largest_count
-from jaxde._engine.plan import Rules, read_limits
-from jaxde.experiments.study.contenders import Contender, read_contenders
-from jaxde.experiments.study.definition import Study
+from jaxde._engine.plan import read_limits
+from jaxde.experiments.study.contenders import Budget, Contender, ExternalCall, read_contenders
+from jaxde.experiments.study.entries import Design
 from jaxde.experiments.study.layout import Record, configuration_stem
-from jaxde.experiments.study.tasks import Task, read_tasks
+from jaxde.experiments.study.tasks import Task, read_tasks, survey
 from jaxde.experiments.study.user_files import UserFiles, explain
 
 BATCH_RUNS = 64
@@ -29,17 +28,36 @@ class Configuration:
     """One algorithm on one task.
 
     Attributes:
+        contender: What built the algorithm.
         budget: The `max_evals` and `max_generations` of a run.
         settings: All that its results depend on, as JSON.
         failure: Why it cannot run, if that is known beforehand.
+        earlier_sizes: The smaller numbers of runs that it had, whose batches stay as they were.
+        successor: Today's record of the algorithm, if `settings` holds that of an earlier revision.
     """
 
-    label: str
-    algorithm: Algorithm
+    contender: Contender
+    algorithm: Algorithm | ExternalCall
     task: Task
-    budget: dict[str, Any]
+    budget: Budget
     settings: Record
     failure: str | None
+    earlier_sizes: tuple[int, ...] = ()
+    successor: Record | None = None
+
+    @property
+    def label(self) -> str:
+        return self.contender.label
+
+    @property
+    def runs_alone(self) -> bool:
+        """Whether Python code drives its runs. That may share files or NumPy's generator with its like."""
+        return self.task.entry.host or isinstance(self.algorithm, ExternalCall)
+
+    def reads(self) -> dict[str, str]:
+        """A digest of each value that its untraced Python code can read now."""
+        reads = survey(self.task.given).reads if self.task.is_python else {}
+        return reads | (self.algorithm.survey().reads if isinstance(self.algorithm, ExternalCall) else {})
 
     def __str__(self) -> str:
         return f"{self.label} on {self.task.label} (D = {self.task.problem.dim})"
@@ -56,6 +74,8 @@ class Configuration:
     @cached_property
     def members(self) -> int:
         """The size of the first population."""
+        if isinstance(self.algorithm, ExternalCall):
+            return 1
         return self.algorithm.first_size(self.task.problem._exact_space.dim, self.budget["max_evals"])
 
     @property
@@ -67,10 +87,12 @@ class Configuration:
 
     @cached_property
     def batches(self) -> list["Batch"]:
-        """The runs, split as evenly as can be, so that the batches share a compiled program."""
-        runs = self.task.runs
-        size = -(-runs // -(-runs // BATCH_RUNS))
-        return [Batch(self, first, min(size, runs - first)) for first in range(0, runs, size)]
+        """Each growth's runs, split as evenly as can be, so that its batches share a compiled program."""
+        batches = []
+        for start, end in itertools.pairwise((0, *self.earlier_sizes, self.task.runs)):
+            size = -(-(end - start) // -(-(end - start) // BATCH_RUNS))
+            batches += [Batch(self, first, min(size, end - first)) for first in range(start, end, size)]
+        return batches
 
     @property
     def record(self) -> Record:
@@ -115,13 +137,17 @@ class Batch:
         return _BYTES_PER_COORDINATE * self.runs * configuration.members * configuration.task.problem.dim
 
 
-def make_configurations(study: Study) -> list[Configuration]:
+def make_configurations(study: Design) -> list[Configuration]:
     """Check a whole study, computing nothing. Its configurations come problem by problem."""
     if not isinstance(study.title, str):
         raise TypeError(f"title must be text, got {study.title!r}.")
     seed = check_count("seed", study.seed, 0)
     files = UserFiles()
     contenders, tasks = read_contenders(study, files), read_tasks(study, files)
+    labels = [contender.label for contender in contenders]
+    if study.control is not None and study.control not in labels:
+        hint = suggest(study.control, labels)
+        raise ValueError(f"control is {study.control!r}, which is no algorithm's label in this study. {hint}")
     total = len(contenders) * sum(task.runs for task in tasks)
     if total > MOST_RUNS:
         raise ValueError(
@@ -134,12 +160,12 @@ def make_configurations(study: Study) -> list[Configuration]:
     return configurations
 
 
-def _configure(contender: Contender, task: Task, study: Study, seed: int) -> Configuration:
+def _configure(contender: Contender, task: Task, study: Design, seed: int) -> Configuration:
     budget = _budget(contender, task, study)
-    algorithm, description = contender.build(task.problem)
+    algorithm, options = contender.build(task.problem)
     record, failure = None, task.failure
     try:
-        record = contender.identify(algorithm, description, task.problem, min(task.runs, BATCH_RUNS), budget)
+        record = contender.identify(algorithm, options, task, min(task.runs, BATCH_RUNS), budget)
     except Exception as error:
         failure = failure or explain(error)
     settings = {
@@ -152,10 +178,10 @@ def _configure(contender: Contender, task: Task, study: Study, seed: int) -> Con
         "success_tol": task.success_tol,
     }
     # As it will be read back, so that the two compare equal.
-    return Configuration(contender.label, algorithm, task, budget, json.loads(json.dumps(settings)), failure)
+    return Configuration(contender, algorithm, task, budget, json.loads(json.dumps(settings)), failure)
 
 
-def _budget(contender: Contender, task: Task, study: Study) -> dict[str, Any]:
+def _budget(contender: Contender, task: Task, study: Design) -> Budget:
     """The most specific budget that is given, taken whole."""
     names = ("max_evals", "max_generations")
     for level in (contender.entry, task.entry, study, getattr(task.problem, "protocol", None)):
@@ -163,5 +189,8 @@ def _budget(contender: Contender, task: Task, study: Study) -> dict[str, Any]:
         given = {name: value(task.problem) if callable(value) else value for name, value in given.items()}
         if any(value is not None for value in given.values()):
             break
-    limits = read_limits(exact_space(task.problem), Rules(given["max_evals"], given["max_generations"]))
-    return {name: None if getattr(limits, name) is None else int(getattr(limits, name)) for name in names}
+    limits = read_limits(task.problem._exact_space, **given)
+    evals, generations = (
+        None if end is None else int(end) for end in (limits.max_evals, limits.max_generations)
+    )
+    return {"max_evals": evals, "max_generations": generations}

@@ -7,13 +7,15 @@ bits the same whatever stands beside it.
 
 import threading
 from collections.abc import Hashable
-from typing import Any
+from typing import NoReturn
 
 import jax
 import numpy as np
 from jax import lax
+from jax.extend.core import ClosedJaxpr
 
 from jaxde._core.problem import Problem
+from jaxde.experiments.study.contenders import ExternalCall
 from jaxde.experiments.study.plan import Configuration
 from jaxde.experiments.study.tasks import Task
 from jaxde.problems import Benchmark
@@ -25,11 +27,11 @@ class Objectives:
     def __init__(self, tasks: tuple[Task, ...]) -> None:
         self.tasks = tasks
         self._lock = threading.Lock()
-        self._traced: Any = None
+        self._traced: ClosedJaxpr | None = None
 
     def problem(self, task: Task) -> Problem:
         """The task's problem, as the engine is to be given it."""
-        if not _can_share(task.problem):
+        if task not in self.tasks or not _can_share(task):
             return task.problem
         with self._lock:
             if self._traced is None:
@@ -37,13 +39,14 @@ class Objectives:
         index = np.int32(self.tasks.index(task))
         return Problem(self._evaluate, task.problem.lower, task.problem.upper, args=(index,))
 
-    def _trace(self) -> Any:
+    def _trace(self) -> ClosedJaxpr:
         # The spare branch keeps a lone problem inside a switch too.
         branches = [*(task.problem.fun for task in self.tasks), lambda x: x[0]]
         point = jax.ShapeDtypeStruct((self.tasks[0].problem.dim,), np.float64)
         return jax.make_jaxpr(lambda x, index: lax.switch(index, branches, x))(point, np.int32(0))
 
-    def _evaluate(self, x: jax.Array, index: jax.Array) -> Any:
+    def _evaluate(self, x: jax.Array, index: jax.Array) -> object:
+        assert self._traced is not None
         # The engine traces this for every batch, and tracing all the branches again would take a second.
         return jax.core.eval_jaxpr(self._traced.jaxpr, self._traced.consts, _black_box(x), index)[0]
 
@@ -55,7 +58,7 @@ def _black_box(x: jax.Array) -> jax.Array:
 
 
 @_black_box.defjvp
-def _refuse(primals: Any, tangents: Any) -> Any:
+def _refuse(primals: object, tangents: object) -> NoReturn:
     raise NotImplementedError("A suite's function is a black box.")
 
 
@@ -68,8 +71,10 @@ class Program:
     @property
     def size(self) -> float:
         """Roughly its memory when compiled, where one algorithm on one problem is 1."""
+        if isinstance(self.configurations[0].algorithm, ExternalCall):
+            return 0.1
         tasks = self.objectives.tasks
-        return 1 + (len(tasks) - 1) / 6 if _can_share(tasks[0].problem) else 1
+        return 1 + (len(tasks) - 1) / 6 if tasks and _can_share(tasks[0]) else 1
 
 
 def share_programs(configurations: list[Configuration]) -> list[Program]:
@@ -81,29 +86,29 @@ def share_programs(configurations: list[Configuration]) -> list[Program]:
     objectives: dict[tuple[Task, ...], Objectives] = {}
     programs = []
     for members in groups.values():
-        tasks = tuple(member.task for member in members)
+        tasks = tuple(dict.fromkeys(member.task for member in members if not member.runs_alone))
         programs.append(Program(members, objectives.setdefault(tasks, Objectives(tasks))))
     return programs
 
 
-def _can_share(problem: Problem) -> bool:
+def _can_share(task: Task) -> bool:
+    problem = task.problem
     space = problem._exact_space
     is_plain = problem.ineq is None and problem.eq is None and space.spacing is None and space.free is None
+    is_plain = is_plain and not task.is_python
     return type(problem) is Benchmark and is_plain and not (problem.noisy or problem.batched or problem.args)
 
 
 def _shape(configuration: Configuration) -> Hashable:
     """Equal for configurations whose compiled programs differ in nothing but the objective."""
     algorithm, task = configuration.algorithm, configuration.task
-    if _can_share(task.problem):
-        family = str(task.problem.name).partition("/")[0]
-    elif task.formula is not None:
-        family = task.formula
-    else:
+    if isinstance(algorithm, ExternalCall) or task.entry.host:
         return configuration
+    family = str(task.problem.name).partition("/")[0] if _can_share(task) else task.formula or task
     dim, budget = task.problem.dim, configuration.budget
     # Budgets are data, except that they decide where a shrinking population's arrays are cut.
     shrinks = algorithm.smallest_size(dim) is not None
     limits = tuple(limit if shrinks else limit is None for limit in budget.values())
     structure = jax.tree.structure(algorithm)
-    return configuration.label, structure, configuration.members, limits, task.runs, family, dim
+    # The combinations of a sweep share a program where they differ only in leaves.
+    return configuration.contender.base, structure, configuration.members, limits, task.runs, family, dim

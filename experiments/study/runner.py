@@ -1,60 +1,59 @@
 """A study from start to end: check it, set up its folder, compute what is missing, and report."""
 
 import contextlib
-import functools
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import jax
 
 from jaxde.experiments.results import Results
-from jaxde.experiments.study.definition import Study
+from jaxde.experiments.study.callbacks import float64_in_every_thread
+from jaxde.experiments.study.entries import Design
 from jaxde.experiments.study.loading import load
 from jaxde.experiments.study.plan import make_configurations
 from jaxde.experiments.study.programs import share_programs
 from jaxde.experiments.study.progress import Display, counted
 from jaxde.experiments.study.sharing import Claim, read_shard
 from jaxde.experiments.study.store import Store
-from jaxde.experiments.study.upgrade import starts_alike
 from jaxde.experiments.study.user_files import explain
-from jaxde.experiments.study.workers import Workers, default_workers, read_hardware
+from jaxde.experiments.study.workers import Devices, Workers, default_workers, read_hardware
 
 
 def run_study(
-    study: Study,
+    study: Design,
     folder: Path,
     *,
     workers: int | None,
     overwrite: bool,
     progress: bool,
     report: bool,
-    devices: Any = None,
-    shard: Any = None,
-    more: Sequence[Study] = (),
+    devices: Devices = None,
+    shard: tuple[int, int] | None = None,
+    more: Sequence[Design] = (),
 ) -> Results:
     """See `Study.run`. The configurations of `more` join the study's own in its folder."""
-    (workers, mesh), shard = read_hardware(workers, devices), read_shard(shard)
+    (workers, mesh), part = read_hardware(workers, devices), read_shard(shard)
     with jax.enable_x64(True):
-        configurations = [c for part in (study, *more) for c in make_configurations(part)]
-        programs = share_programs(configurations)
+        planned = [c for design in (study, *more) for c in make_configurations(design)]
+    has_callbacks = any(configuration.task.has_callbacks for configuration in planned)
     display = Display(progress)
-    with Claim(folder, shard).held() as claim:
-        store = Store(
-            claim, study.title, configurations, overwrite, functools.partial(starts_alike, programs)
-        )
+    mode = float64_in_every_thread() if has_callbacks else contextlib.nullcontext()
+    with mode, Claim(folder, part).held() as claim:
+        with jax.enable_x64(True):
+            store = Store(claim, study, planned, overwrite)
+            programs = share_programs(store.configurations)
         claim.turn.release()
         for note in store.notes:
             display.warn(note)
-        for configuration in configurations:
+        for configuration in store.configurations:
             if configuration.failure:
                 display.warn(f"{configuration} cannot run. {configuration.failure}")
         batches = store.to_do
         workers = min(workers or default_workers(batches), len(batches))
         total = counted(store.stored + len(store.missing), "batch", "batches")
         to_do = f"{len(batches)} to compute with {counted(workers, 'worker')}" if batches else "all done"
-        where = f" in shard {shard}" if shard.count > 1 else ""
+        where = f" in shard {part}" if part.count > 1 else ""
         display.say(f"{study.title}: {total} in {folder}, {to_do}{where}.")
         started = time.monotonic()
         try:
@@ -82,9 +81,11 @@ def _left_to_others(results: Results, store: Store) -> int:
 
 
 def _write_report(results: Results, folder: Path, display: Display) -> None:
+    has_control = results.info["control"] in set(results.runs["algorithm"])
     try:
+        # It loads pandas, SciPy and Matplotlib.
         from jaxde.experiments.report import write_report
 
-        write_report(results, folder)
+        write_report(results, folder, control=results.info["control"] if has_control else None)
     except Exception as error:
         display.warn(f"The results are stored, but the report failed. {explain(error)}")

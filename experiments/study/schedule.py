@@ -17,9 +17,13 @@ class Wave:
         self.compiled: set[Program] = set()
         self._started: set[Program] = set()
 
-    def take(self) -> tuple[Program, Batch] | None:
-        """The next batch, unless all that wait need a program that a worker is still compiling."""
+    def take(self, *, beside_python: bool = False) -> tuple[Program, Batch] | None:
+        """The next batch, unless all that wait need a program that a worker is still compiling.
+
+        `beside_python` says that a batch which Python code drives is running, so that no second one may.
+        """
         ready = (p for p in self.waiting if p in self.compiled or p not in self._started)
+        ready = (p for p in ready if not (beside_python and p.configurations[0].runs_alone))
         if (program := next(ready, None)) is None:
             return None
         self._started.add(program)

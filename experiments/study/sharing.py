@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import filelock
 import jax
@@ -29,7 +28,7 @@ class Shard:
         return set([batch for c in by_algorithm for batch in c.batches][self.index :: self.count])
 
 
-def read_shard(shard: Any) -> Shard:
+def read_shard(shard: object) -> Shard:
     """The part that is asked for; by default this process's, if `jax.distributed` has been started."""
     if shard is None:
         return (

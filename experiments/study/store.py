@@ -2,29 +2,24 @@
 
 import contextlib
 import csv
-import importlib.metadata
 import io
 import json
 import os
-import platform
 import time
-from collections import defaultdict
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxde.experiments.study import layout
-from jaxde.experiments.study.identity import differences
+from jaxde.experiments.study.entries import Design
 from jaxde.experiments.study.layout import Arrays, Record
 from jaxde.experiments.study.plan import Batch, Configuration
+from jaxde.experiments.study.recognition import tracer_digest
 from jaxde.experiments.study.sharing import Claim
-from jaxde.experiments.study.upgrade import tracer_digest
+from jaxde.experiments.study.stock import Stock
 
 _PARTIAL = ".partial"
-_SHOWN_CHANGES = 3
 _SECONDS_BETWEEN_TABLES = 10.0
 
 
@@ -51,41 +46,38 @@ def write_atomically(path: Path, content: bytes) -> None:
 class Store:
     """A claimed folder, set up for a study. It is made and closed during the claim's turn.
 
-    `is_recognised` judges a stored batch whose computation was traced by other releases.
-
     Attributes:
+        configurations: The study's, with batches that fit those already stored.
         notes: What the user should know about the results that were already there.
     """
 
-    def __init__(
-        self,
-        claim: Claim,
-        title: str,
-        configurations: list[Configuration],
-        overwrite: bool,
-        is_recognised: Callable[[Batch, Arrays], bool],
-    ) -> None:
+    def __init__(self, claim: Claim, study: Design, planned: list[Configuration], overwrite: bool) -> None:
         self.folder = folder = claim.folder
-        self.notes = list[str]()
-        self._own, self._is_shared = claim.shard.batches(configurations), claim.shard.count > 1
-        self._title, self._configurations = title, configurations
-        self._environment, self._is_recognised = _environment(), is_recognised
-        self._rows: dict[Batch, str] = {}
-        self._failures = {c: c.failure for c in configurations if c.failure}
         previous = self._previous_manifest()
-        records = [configuration.record for configuration in configurations]
+        stock = Stock(folder, planned, overwrite)
+        self.configurations, self.notes = stock.configurations, stock.notes
+        self._own, self._is_shared = claim.shard.batches(self.configurations), claim.shard.count > 1
+        self._study, self._environment = study, layout.environment()
+        self._rows: dict[Batch, str] = {}
+        self._failures = {c: c.failure for c in self.configurations if c.failure}
+        # As it is before any run. What a run itself changes, such as a count of calls, is no input.
+        self._reads = {c: c.reads() for c in self.configurations}
+        records = [configuration.record for configuration in self.configurations]
         if not claim.is_alone and previous.get("configurations") != records:
             raise ValueError(
                 f"Another study's shards are running in {folder}. Give every shard the same study, or use "
                 "another folder."
             )
-        stale = self._take_stock(overwrite)
+        self._keep(stock)
         self._seconds = float(previous.get("seconds", 0.0)) if self._rows else 0.0
         if self._rows and not self.missing:
             self._environment = {name: previous.get(name, value) for name, value in self._environment.items()}
-        if self.missing or previous.get("configurations") != records:
+        if self.missing or (previous.get("configurations"), previous.get("control")) != (
+            records,
+            study.control,
+        ):
             _remove_report(folder)
-        for path in stale:
+        for path in stock.stale:
             path.unlink(missing_ok=True)
         (folder / layout.BATCHES).mkdir(exist_ok=True)
         self._write_manifest(previous)
@@ -94,7 +86,7 @@ class Store:
     @property
     def missing(self) -> list[Batch]:
         """The batches that are still to compute."""
-        batches = (batch for c in self._configurations if c not in self._failures for batch in c.batches)
+        batches = (batch for c in self.configurations if c not in self._failures for batch in c.batches)
         return [batch for batch in batches if batch not in self._rows]
 
     @property
@@ -109,9 +101,12 @@ class Store:
 
     def add(self, batch: Batch, arrays: Arrays) -> None:
         """Keep a finished batch."""
-        origin = batch.configuration.names | {
-            "format_version": layout.FORMAT_VERSION,
+        configuration, now = batch.configuration, batch.configuration.reads()
+        reads = {name: old for name, old in self._reads[configuration].items() if now.get(name) == old}
+        origin = configuration.names | {
             **batch.record,
+            "sizes": [*configuration.earlier_sizes, configuration.task.runs],
+            "reads": reads,
             **self._environment,
         }
         self._write_batch(batch, origin, arrays)
@@ -133,7 +128,10 @@ class Store:
         if self._is_shared:
             previous = self._previous_manifest()
             self._seconds = float(previous.get("seconds", 0.0))
-            self._take_stock(overwrite=False)
+            for configuration in self.configurations:
+                batches = {batch.file: batch for batch in configuration.batches}
+                for record, arrays in layout.stored_batches(self.folder, configuration.record):
+                    self._rows[batches[record["file"]]] = _csv_rows(batches[record["file"]], arrays)
         self._seconds += seconds
         self._write_manifest(previous)
         self._write_runs()
@@ -154,59 +152,31 @@ class Store:
                     ) from None
         return {}
 
-    def _take_stock(self, overwrite: bool) -> list[Path]:
-        """Find the stored batches that belong to this study, and return those that must make way."""
-        files = defaultdict(list)
-        for path in sorted((self.folder / layout.BATCHES).glob("*.npz")):
-            files[path.stem.rpartition("_")[0]].append(path)
-        stale, retraced, changes, versions = [], [], {}, set()
-        for configuration in self._configurations:
-            paths = files.pop(configuration.stem, [])
-            batches = {batch.file: batch for batch in configuration.batches}
-            for path in [] if configuration.failure else paths:
-                stored = layout.read_batch(path)
-                if stored is None:
-                    self.notes.append(f"{path} is damaged, and is computed again.")
-                    continue
-                (origin, arrays), batch = stored, batches.get(path.name)
-                change = differences(origin["settings"], configuration.settings)
-                if batch and _has_old_trace(origin) and self._survives_upgrade(change, batch, arrays):
-                    retraced.append((batch, origin, arrays))
-                elif change:
-                    changes[configuration] = change
-                    stale.append(path)
-                    continue
-                if batch:
-                    self._rows[batch] = _csv_rows(batch, arrays)
-                    versions.add(_releases(origin))
-        if changes and not overwrite:
-            raise ValueError(_refusal(self.folder, changes))
-        # With the new digests, any later edit is again refused outright.
-        for found in retraced:
-            self._write_batch(*found)
-        if replayed := sum(old["settings"] != batch.configuration.settings for batch, old, _ in retraced):
-            self.notes.append(
-                f"Since jaxde or JAX changed, {replayed} stored batch(es) are traced differently. Their "
-                "first runs were made again and start alike, so they are kept."
-            )
-        if files:
-            self.notes.append(
-                f"{len(files)} stored configuration(s) are not part of this study. They are left out of the "
-                f"tables and kept in {layout.BATCHES}/; name them again to bring them back."
-            )
-        if self.missing and (others := versions - {_releases(self._environment)}):
+    def _keep(self, stock: Stock) -> None:
+        for batch, stored in stock.kept.items():
+            if (content := layout.read_batch(stored.path)) is None:
+                continue
+            self._rows[batch] = _csv_rows(batch, content[1])
+            if stored.verdict.is_restamped:
+                now = self._reads[batch.configuration]
+                reads = {name: now[name] for name in stored.origin.get("reads", now) if name in now}
+                self._write_batch(batch, stored.origin | {"sizes": stored.sizes, "reads": reads}, content[1])
+        releases = {_releases(stored.origin) for stored in stock.kept.values()}
+        if self.missing and (others := releases - {_releases(self._environment)}):
             self.notes.append(
                 f"The stored runs were computed with {'; '.join(sorted(others))}. New runs follow the same "
                 "settings, but their bits may differ from what those releases would give."
             )
-        return stale
-
-    def _survives_upgrade(self, change: list[str], batch: Batch, arrays: Arrays) -> bool:
-        only_traces = all(line.endswith(" computation changed") for line in change)
-        return not change or (only_traces and self._is_recognised(batch, arrays))
 
     def _write_batch(self, batch: Batch, origin: Record, arrays: Arrays) -> None:
-        origin = origin | {"settings": batch.configuration.settings, "tracer": tracer_digest()}
+        configuration = batch.configuration
+        origin = origin | {
+            "format_version": layout.FORMAT_VERSION,
+            "settings": configuration.settings,
+            "tracer": tracer_digest(),
+            "python": layout.environment()["versions"]["python"],
+            **({} if configuration.successor is None else {"compared_with": configuration.successor}),
+        }
         content = io.BytesIO()
         contents: dict[str, Any] = {"origin": np.frombuffer(json.dumps(origin).encode(), np.uint8), **arrays}
         np.savez_compressed(content, **contents)
@@ -214,7 +184,7 @@ class Store:
 
     def _write_manifest(self, previous: Record) -> None:
         failed = []
-        for c in self._configurations:
+        for c in self.configurations:
             if c in self._failures:
                 failed.append(c.names | {"message": self._failures[c]})
             elif any(batch not in self._own and batch not in self._rows for batch in c.batches):
@@ -223,20 +193,22 @@ class Store:
         manifest = {
             "format": layout.FORMAT,
             "format_version": layout.FORMAT_VERSION,
-            "title": self._title,
-            "seed": self._configurations[0].settings["seed"],
+            "title": self._study.title,
+            "control": self._study.control,
+            "sweeps": _sweeps(self.configurations),
+            "seed": self.configurations[0].settings["seed"],
             "dtype": "float64",
             **self._environment,
             "complete": not (self.missing or failed),
             "seconds": round(self._seconds, 1),
             "failures": failed,
-            "configurations": [configuration.record for configuration in self._configurations],
+            "configurations": [configuration.record for configuration in self.configurations],
         }
         write_atomically(self.folder / layout.MANIFEST, json.dumps(manifest, indent=1).encode() + b"\n")
 
     def _write_runs(self) -> None:
         self._runs_written = time.monotonic()
-        rows = (self._rows.get(batch, "") for c in self._configurations for batch in c.batches)
+        rows = (self._rows.get(batch, "") for c in self.configurations for batch in c.batches)
         write_atomically(self.folder / layout.RUNS, "".join([",".join(layout.COLUMNS), "\n", *rows]).encode())
 
 
@@ -249,36 +221,13 @@ def _remove_report(folder: Path) -> None:
         (folder / layout.REPORT).unlink(missing_ok=True)
 
 
-def _environment() -> Record:
-    versions = {"python": platform.python_version()}
-    for package in ("jaxde", "jax", "jaxlib", "numpy"):
-        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
-            versions[package] = importlib.metadata.version(package)
-    device = jax.local_devices()[0]
-    kind = platform.machine() if device.platform == "cpu" else device.device_kind
-    return {"versions": versions, "device": f"{device.platform} ({kind})"}
-
-
-def _has_old_trace(origin: Record) -> bool:
-    is_traced = any("computation" in origin["settings"][part] for part in ("algorithm", "problem"))
-    return is_traced and origin.get("tracer") != tracer_digest()
+def _sweeps(configurations: list[Configuration]) -> Record:
+    swept = (contender for c in configurations if (contender := c.contender).swept)
+    return {one.label: {"base": one.base, "options": one.swept_record} for one in swept}
 
 
 def _releases(record: Record) -> str:
     return " and ".join(f"{name} {record['versions'].get(name)}" for name in ("jaxde", "jax"))
-
-
-def _refusal(folder: Path, changes: dict[Configuration, list[str]]) -> str:
-    lines = [f"  {c}: {'; '.join(change)}" for c, change in list(changes.items())[:_SHOWN_CHANGES]]
-    if len(changes) > _SHOWN_CHANGES:
-        lines.append(f"  and {len(changes) - _SHOWN_CHANGES} more")
-    return "\n".join(
-        [
-            f"{folder} holds results from other settings, which are never mixed with new ones:",
-            *lines,
-            "Use another folder, or replace just these with --overwrite (in Python, overwrite=True).",
-        ]
-    )
 
 
 def _csv_rows(batch: Batch, arrays: Arrays) -> str:
@@ -292,7 +241,7 @@ def _csv_rows(batch: Batch, arrays: Arrays) -> str:
     return text.getvalue()
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     if isinstance(value, str):
         # A spreadsheet would run such a label as a formula.
         return f"'{value}" if value.startswith(("=", "+", "-", "@")) else value

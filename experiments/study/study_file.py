@@ -12,16 +12,30 @@ from pathlib import Path
 from typing import Any
 
 from jaxde._core.checks import check_count, suggest
-from jaxde.experiments.study.definition import AlgorithmEntry, ProblemEntry, Study
+from jaxde.experiments.study.entries import AlgorithmEntry, Design, External, ProblemEntry
 from jaxde.experiments.study.tasks import as_list
 from jaxde.experiments.study.user_files import is_reference
 
 FORMAT_VERSION = 1
 
 _BUDGET = ("max_evals", "evals_per_dim", "max_generations")
-_STUDY = ("title", "algorithms", "problems", "suites", "dim", "runs", *_BUDGET, "seed", "data_dir")
-_PROBLEM = ("name", "label", "dim", "shift", "runs", *_BUDGET, "zero_below", "success_tol")
+_STUDY: tuple[str, ...] = (
+    "title",
+    "algorithms",
+    "problems",
+    "suites",
+    "dim",
+    "runs",
+    *_BUDGET,
+    "seed",
+    "data_dir",
+)
+_STUDY += ("exclude", "control")
+_PROBLEM: tuple[str, ...] = ("name", "label", "dim", "shift", "runs", *_BUDGET, "zero_below", "success_tol")
+_PROBLEM += ("exclude", "host", "on_error")
 _ALGORITHM = ("name", "label", "options", *_BUDGET)
+# A function in a user's file may have had options of these names before they were keys.
+_LATER_KEYS = ("exclude", "control", "record")
 # Words too far from the right key for a search by spelling.
 _OTHER_WORDS = {
     **dict.fromkeys(("dimension", "dimensions", "d"), "dim"),
@@ -43,7 +57,7 @@ def built_in_studies() -> dict[str, str]:
     return {f.name.removesuffix(".toml"): f.read_text("utf-8") for f in files if f.name.endswith(".toml")}
 
 
-def read_study(source: str | os.PathLike[str]) -> Study:
+def read_study(source: str | os.PathLike[str]) -> Design:
     """The study in a file, or the built-in one of that name."""
     path, built_in = Path(source).expanduser(), built_in_studies()
     if not path.is_file() and str(source).lower() in built_in:
@@ -60,7 +74,7 @@ def read_study(source: str | os.PathLike[str]) -> Study:
     return parse_study(_decode(path.read_bytes(), path), path)
 
 
-def parse_study(text: str, path: Path) -> Study:
+def parse_study(text: str, path: Path) -> Design:
     """The study in a TOML text. Files that it names are found from the folder of `path`."""
     try:
         return _study(_parse(text), path)
@@ -124,7 +138,7 @@ def _advice(line: str) -> str:
     return ""
 
 
-def _study(document: dict[str, Any], path: Path) -> Study:
+def _study(document: dict[str, Any], path: Path) -> Design:
     table = _normal_keys(document)
     if table.pop("format_version", FORMAT_VERSION) != FORMAT_VERSION:
         raise ValueError(f"This release reads study files of format_version {FORMAT_VERSION}. Upgrade jaxde.")
@@ -136,17 +150,25 @@ def _study(document: dict[str, Any], path: Path) -> Study:
     if "data_dir" in table:
         table["data_dir"] = path.parent / Path(_text("data_dir", table["data_dir"])).expanduser()
     table["title"] = _text("title", table.get("title", "")).strip() or path.stem
-    return Study(algorithms, [_problem(item, path.parent) for item in listed], **_with_budget(table))
+    return Design(algorithms, [_problem(item, path.parent) for item in listed], **_with_budget(table))
 
 
-def _algorithm(item: Any, folder: Path) -> AlgorithmEntry:
+def _algorithm(item: object, folder: Path) -> AlgorithmEntry:
+    keys = _normal_keys(item) if isinstance(item, dict) else {}
+    is_external = "external" in keys and "name" not in keys
+    if is_external:
+        item = {"name" if key == "external" else key: value for key, value in keys.items()}
     name, table = _named(item, "algorithms", folder)
+    if is_external and not is_reference(name):
+        raise ValueError(f'external must name a function in a file, as "rivals.py:run", got {name!r}.')
+    # Anything but a table is an option of that name.
+    sweep = _normal_keys(table.pop("sweep")) if isinstance(table.get("sweep"), dict) else None
     options = table.pop("options", {})
     if not isinstance(options, dict):
         raise ValueError(f"The options of {name} must be a table, such as {{population_size = 50}}.")
     options = _normal_keys(options)
     for key in [key for key in table if key not in _ALGORITHM]:
-        if key in _STUDY:
+        if key in _STUDY and not (key in _LATER_KEYS and is_reference(name)):
             raise ValueError(
                 f"{key} is under the algorithm {name}. Move it above the first [[table]] of the file."
             )
@@ -157,10 +179,12 @@ def _algorithm(item: Any, folder: Path) -> AlgorithmEntry:
         ):
             raise ValueError(f"Unknown key {key!r} for {name}. {hint} If it is an option, put it in options.")
         options[key] = table.pop(key)
-    return AlgorithmEntry(name, options=options, **_with_budget(table))
+    return AlgorithmEntry(
+        External(name) if is_external else name, options=options, sweep=sweep, **_with_budget(table)
+    )
 
 
-def _problem(item: Any, folder: Path) -> ProblemEntry:
+def _problem(item: object, folder: Path) -> ProblemEntry:
     name, table = _named(item, "problems", folder)
     for key in table.keys() & set(_STUDY) - set(_PROBLEM):
         raise ValueError(f"{key} is under the problem {name}. Move it above the first [[table]] of the file.")
@@ -168,7 +192,7 @@ def _problem(item: Any, folder: Path) -> ProblemEntry:
     return ProblemEntry(name, **_with_budget(table))
 
 
-def _named(item: Any, kind: str, folder: Path) -> tuple[str, dict[str, Any]]:
+def _named(item: object, kind: str, folder: Path) -> tuple[str, dict[str, Any]]:
     table = _normal_keys(item) if isinstance(item, dict) else {"name": item}
     if "name" not in table:
         raise ValueError(
@@ -178,7 +202,7 @@ def _named(item: Any, kind: str, folder: Path) -> tuple[str, dict[str, Any]]:
     return (str(folder / Path(name).expanduser()) if is_reference(name) else name), table
 
 
-def _text(what: str, value: Any) -> str:
+def _text(what: str, value: object) -> str:
     if not isinstance(value, str):
         raise ValueError(f"{what} must be text in quotes, got {value!r}.")
     return value

@@ -1,18 +1,24 @@
 """From a study's problem entries to one task for each problem and dimension."""
 
 import inspect
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
+import jax
 import numpy as np
 
 from jaxde import problems
-from jaxde._core.checks import check_count, check_number
-from jaxde._core.problem import Problem
+from jaxde._core.checks import check_choice, check_count, check_number
+from jaxde._core.problem import Problem, is_data
 from jaxde._core.space import Variable
-from jaxde.experiments.study.definition import ProblemEntry, Study
-from jaxde.experiments.study.identity import Description, box_digest, function_digests
+from jaxde._engine.model import trace
+from jaxde.experiments.study.callbacks import calls_python, with_cast_callbacks
+from jaxde.experiments.study.entries import Design, ProblemEntry
+from jaxde.experiments.study.identity import Description, box_digest, digest, function_digests
+from jaxde.experiments.study.layout import Record
+from jaxde.experiments.study.python_code import Survey
 from jaxde.experiments.study.user_files import UserFiles, UserObject, explain, is_reference
 from jaxde.problems._catalogue import entries
 
@@ -20,7 +26,10 @@ DEFAULT_RUNS = 25
 DEFAULT_SUCCESS_TOL = 1e-8
 # Checked before any bounds are built. One batch of 25 runs of 100 members would take 160 GB.
 MOST_VARIABLES = 1_000_000
+_HOST_ADVICE = "give its ProblemEntry host=True (in a study file, host = true; or --host)"
 _LARGEST = float(np.finfo(np.float64).max)
+
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +37,9 @@ class Task:
     """One problem at one dimension, with the rules of its runs.
 
     Attributes:
+        problem: What is searched.
+        given: The problem as the user gave it.
+        suite: The name of its suite, if it is built in.
         record: What identifies the problem in `study.json`.
         formula: Equal for users' problems that differ only in their data.
         failure: Why its functions cannot be evaluated, if that is known beforehand.
@@ -35,18 +47,54 @@ class Task:
 
     label: str
     problem: Problem
+    given: Problem
+    suite: str | None
     entry: ProblemEntry
     runs: int
     zero_below: float | None
     success_tol: float
-    record: dict[str, Any]
+    record: Record
     formula: str | None
     failure: str | None
 
+    @property
+    def is_constrained(self) -> bool:
+        return self.problem.ineq is not None or self.problem.eq is not None
 
-def as_list(value: Any) -> list[Any]:
+    @property
+    def is_python(self) -> bool:
+        """Whether its values come from Python code that JAX does not trace."""
+        return "code" in self.record
+
+    @property
+    def has_callbacks(self) -> bool:
+        return self.is_python and not self.entry.host
+
+    @property
+    def goals(self) -> tuple[float, float]:
+        """The value that ends a run, and the one that is a success.
+
+        Without such a rule it is minus infinity, so that all problems share a compiled program.
+        """
+        if self.problem.optimum is None:
+            return -np.inf, -np.inf
+        target = self.problem.optimum + self.zero_below if self.zero_below else -np.inf
+        return target, max(self.problem.optimum + self.success_tol, target)
+
+    def check_unchanged(self) -> None:
+        """Raise if a global or an array that the problem reads was changed after the study had noted it."""
+        if "computation" in self.record:
+            now = function_digests(trace(self.given))[1]
+            # An objective that draws from NumPy's generator is traced anew each time.
+            if now != self.record["computation"] and now == function_digests(trace(self.given))[1]:
+                raise ValueError(
+                    f"The data of {self.label} changed while the study ran. Give each problem its own copy."
+                )
+
+
+def as_list(value: _Item | Sequence[_Item]) -> list[_Item]:
     """The items of a list, or a lone value as a list of one."""
-    return list(value) if isinstance(value, list | tuple | range) else [value]
+    return list(value) if isinstance(value, list | tuple | range) else [value]  # type: ignore[list-item]
 
 
 def check_label(label: object) -> str:
@@ -56,7 +104,7 @@ def check_label(label: object) -> str:
     return label.strip()
 
 
-def read_tasks(study: Study, files: UserFiles) -> list[Task]:
+def read_tasks(study: Design, files: UserFiles) -> list[Task]:
     """Build and check every problem."""
     listed = [e if isinstance(e, ProblemEntry) else ProblemEntry(e) for e in as_list(study.problems)]
     if not listed:
@@ -65,6 +113,7 @@ def read_tasks(study: Study, files: UserFiles) -> list[Task]:
     # The study's dimension passes over problems of fixed size, unless there is nothing else it could mean.
     takes_dim = [_has_choice_of_dim(source) for source in sources]
     tasks: dict[tuple[str, int], Task] = {}
+    _check_exclusions(study, listed)
     for entry, source, takes in zip(listed, sources, takes_dim, strict=True):
         dims = study.dim if entry.dim is None and (takes or not any(takes_dim)) else entry.dim
         if not as_list(dims):
@@ -77,7 +126,43 @@ def read_tasks(study: Study, files: UserFiles) -> list[Task]:
                         f"The problem {task.label!r} is listed twice at dim={problem.dim}. "
                         "Remove one, or give each its own label."
                     )
+    if not tasks:
+        raise ValueError("exclude leaves the study no problems. Exclude fewer.")
     return list(tasks.values())
+
+
+def _suite_of(entry: ProblemEntry) -> str | None:
+    name = entry.problem.strip().lower() if isinstance(entry.problem, str) else None
+    return name if name in problems.suites() else None
+
+
+def _is_excluded(name: str, excluded: str | int | Sequence[str | int] | None) -> bool:
+    """Whether any of `cec2017/f2`, `F2`, `f02` and 2 stands for the problem of that full name."""
+
+    def spelling(text: str) -> str:
+        return re.sub(r"^[a-z]{0,2}0*(?=\d+$)", "", text)
+
+    suite, _, short = name.partition("/")
+    for item in [] if excluded is None else as_list(excluded):
+        prefix, _, wanted = str(item).strip().lower().rpartition("/")
+        has_letters = wanted.isdigit() or wanted.rstrip("0123456789") == short.rstrip("0123456789")
+        if prefix in ("", suite) and has_letters and spelling(wanted) == spelling(short):
+            return True
+    return False
+
+
+def _check_exclusions(study: Design, listed: list[ProblemEntry]) -> None:
+    for excluded, among in [(study.exclude, listed), *((entry.exclude, [entry]) for entry in listed)]:
+        names = [name for entry in among if (suite := _suite_of(entry)) for name in problems.names(suite)]
+        for item in [] if excluded is None else as_list(excluded):
+            if not any(_is_excluded(name, item) for name in names):
+                fix = f"Write it as {names[0].partition('/')[2]!r}." if names else "Give it to a suite."
+                raise ValueError(f"exclude has {item!r}, which is no function of a suite here. {fix}")
+
+
+def survey(problem: Problem) -> Survey:
+    """The Python code of a problem's functions, and what it reads."""
+    return Survey(fun=problem.fun, ineq=problem.ineq, eq=problem.eq, args=problem.args)
 
 
 def in_float64(problem: Problem) -> Problem:
@@ -92,7 +177,7 @@ def in_float64(problem: Problem) -> Problem:
     return wide
 
 
-def _check_dim(dim: Any) -> int:
+def _check_dim(dim: object) -> int:
     checked = check_count("dim", dim)
     if checked > MOST_VARIABLES:
         raise ValueError(
@@ -101,7 +186,7 @@ def _check_dim(dim: Any) -> int:
     return checked
 
 
-def _has_choice_of_dim(source: Any) -> bool:
+def _has_choice_of_dim(source: object) -> bool:
     if isinstance(source, UserObject):
         return callable(source.value) and "dim" in inspect.signature(source.value).parameters
     if not isinstance(source, str):
@@ -111,14 +196,17 @@ def _has_choice_of_dim(source: Any) -> bool:
 
 
 def _build(
-    entry: ProblemEntry, source: Any, dim: int | None, study: Study
-) -> Iterator[tuple[str, Problem, dict[str, Any]]]:
+    entry: ProblemEntry, source: object, dim: int | None, study: Design
+) -> Iterator[tuple[str, Problem, Record]]:
     if isinstance(source, str):
-        name, options = source.strip().lower(), {"shift": entry.shift, "data_dir": study.data_dir}
-        is_suite = name in problems.suites()
+        name, is_suite = source.strip().lower(), _suite_of(entry) is not None
         for built in (
-            problems.suite(name, dim, **options) if is_suite else [problems.get(name, dim, **options)]
+            problems.suite(name, dim, shift=entry.shift, data_dir=study.data_dir)
+            if is_suite
+            else [problems.get(name, dim, shift=entry.shift, data_dir=study.data_dir)]
         ):
+            if is_suite and any(_is_excluded(built.name, level.exclude) for level in (entry, study)):
+                continue
             label = built.name if entry.label is None else entry.label
             if is_suite and entry.label is not None:
                 label = f"{entry.label}/{built.name.partition('/')[2]}"
@@ -129,7 +217,9 @@ def _build(
         raise ValueError(
             "Only the built-in classical functions take a shift. Leave it out for your own problem."
         )
-    record, name = (source.record, source.name) if isinstance(source, UserObject) else ({}, "problem")
+    record, name = (
+        ({"name": source.reference}, source.name) if isinstance(source, UserObject) else ({}, "problem")
+    )
     problem = _user_problem(source, dim) if isinstance(source, UserObject) else source
     if not isinstance(problem, Problem):
         raise TypeError(f"A problem must be a name or a jaxde.Problem, got {problem!r}.")
@@ -142,7 +232,7 @@ def _build(
 
 
 def _user_problem(source: UserObject, dim: int | None) -> Problem:
-    value, name = source.value, source.record["name"]
+    value, name = source.value, source.reference
     advice = "Define `problem = jaxde.Problem(fun, lower, upper)`, or a function that returns one."
     if callable(value):
         options = {"dim": dim} if dim is not None and _has_choice_of_dim(source) else {}
@@ -160,10 +250,10 @@ def _user_problem(source: UserObject, dim: int | None) -> Problem:
     return value
 
 
-def _task(label: str, problem: Problem, entry: ProblemEntry, record: dict[str, Any], study: Study) -> Task:
+def _task(label: str, problem: Problem, entry: ProblemEntry, record: Record, study: Design) -> Task:
     protocol = getattr(problem, "protocol", None)
 
-    def setting(name: str, default: Any) -> Any:
+    def setting(name: str, default: float) -> Any:
         levels = (getattr(level, name, None) for level in (entry, study, protocol))
         return next((value for value in levels if value is not None), default)
 
@@ -171,19 +261,36 @@ def _task(label: str, problem: Problem, entry: ProblemEntry, record: dict[str, A
     if problem.optimum is not None and not np.isfinite(problem.optimum):
         raise ValueError(f"The optimum of {label} is {problem.optimum}. Give a finite value, or None.")
     record = record | {"optimum": problem.optimum}
-    if not record.pop("built_in"):
+    if not isinstance(entry.host, bool):
+        raise TypeError(f"host must be true or false, got {entry.host!r}.")
+    if entry.on_error is not None:
+        check_choice("on_error", entry.on_error, ("raise", "worst"))
+        if not entry.host:
+            raise ValueError(f"on_error is for host problems. Give {label} host=True, or leave on_error out.")
+    searched, is_named = problem, isinstance(entry.problem, str) and not is_reference(entry.problem)
+    if entry.host and is_named:
+        raise ValueError(f"{label} is written with JAX. Leave host out for built-in problems.")
+    if entry.host:
+        data = digest(list(filter(is_data, jax.tree.leaves(problem.args))))
+        record |= {"bounds": box_digest(problem), "code": survey(problem).code, "data": data}
+        record |= {"on_error": "worst"} if str(entry.on_error).lower() == "worst" else {}
+    if not record.pop("built_in") and not entry.host:
         try:
-            formula, computation = function_digests(problem)
+            model = trace(problem)
+            formula, computation = function_digests(model)
             record |= {"bounds": box_digest(problem), "computation": computation}
+            if calls_python(model.traces[0]._jaxpr):
+                searched, record["code"] = with_cast_callbacks(problem), survey(problem).code
         except Exception as error:
-            # A study has no host objectives to point to.
-            failure = explain(error).replace(", or pass host=True to call it as it is", "")
+            failure = explain(error).replace("pass host=True", _HOST_ADVICE)
     for name in ("zero_below", "success_tol"):
         if problem.optimum is None and getattr(entry, name):
             raise ValueError(f"{name} needs a known optimum. Build {label} with Problem(..., optimum=...).")
     return Task(
         label=label,
-        problem=problem,
+        problem=searched,
+        given=problem,
+        suite=str(problem.name).partition("/")[0] if is_named else None,
         entry=entry,
         runs=check_count("runs", setting("runs", DEFAULT_RUNS)),
         zero_below=check_number("zero_below", setting("zero_below", 0), 0, _LARGEST) or None,

@@ -4,8 +4,8 @@ Threads suffice, since JAX compiles and runs without the interpreter's lock, and
 """
 
 import threading
+from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from typing import Any
 
 import jax
 from jax.sharding import Mesh
@@ -15,6 +15,7 @@ from jaxde._core.hardware import on_cpu
 from jaxde._driver.devices import read_devices
 from jaxde._engine.memory import memory_size
 from jaxde.experiments.study.compute import compute
+from jaxde.experiments.study.external import cautions
 from jaxde.experiments.study.layout import Arrays
 from jaxde.experiments.study.plan import Batch
 from jaxde.experiments.study.programs import Program
@@ -25,8 +26,10 @@ from jaxde.experiments.study.user_files import explain
 
 _SECONDS_BETWEEN_UPDATES = 0.25
 
+Devices = int | Sequence[jax.Device] | Mesh | None
 
-def read_hardware(workers: Any, devices: Any) -> tuple[int | None, Mesh | None]:
+
+def read_hardware(workers: int | None, devices: Devices) -> tuple[int | None, Mesh | None]:
     """The workers, if their number is settled, and the devices that share each batch."""
     workers = None if workers is None else check_count("workers", workers)
     if devices is None and workers is None and not on_cpu() and jax.local_device_count() > 1:
@@ -52,7 +55,7 @@ def default_workers(batches: list[Batch]) -> int:
     return max(1, int(min(cpu_count(), memory_size() / max(batch.memory for batch in batches))))
 
 
-class _Stopped(Exception):
+class _Stopped(BaseException):
     """Ends a worker's batch when the study is interrupted."""
 
 
@@ -66,6 +69,7 @@ class Workers:
         self._running: dict[Future[Arrays], Batch] = {}
         self._shares: dict[Batch, float] = {}
         self._total_weight = sum(batch.weight for batch in self._batches)
+        self._cautions = set[str]()
         self._ended, self._ended_weight = 0, 0.0
 
     def run(self, programs: list[Program]) -> None:
@@ -84,12 +88,15 @@ class Workers:
 
     def _run_wave(self, wave: Wave, pool: ThreadPoolExecutor) -> None:
         while wave.waiting or self._running:
-            while len(self._running) < self._count and (taken := wave.take()):
+            while len(self._running) < self._count and (taken := self._take(wave)):
                 program, batch = taken
                 self._running[pool.submit(self._work, wave, program, batch)] = batch
             for future in wait(self._running, _SECONDS_BETWEEN_UPDATES, FIRST_COMPLETED).done:
                 self._collect(future)
             self._show()
+
+    def _take(self, wave: Wave) -> tuple[Program, Batch] | None:
+        return wave.take(beside_python=any(b.configuration.runs_alone for b in self._running.values()))
 
     def _work(self, wave: Wave, program: Program, batch: Batch) -> Arrays:
         def progress(share: float) -> None:
@@ -113,6 +120,12 @@ class Workers:
         batch, error = self._running.pop(future), future.exception()
         if error is None:
             self._store.add(batch, future.result())
+            for caution in cautions(future.result()):
+                if (message := f"{batch.configuration.label} {caution}") not in self._cautions:
+                    self._cautions.add(message)
+                    self._display.warn(message)
+        elif isinstance(error, KeyboardInterrupt):
+            raise error
         elif self._store.fail(batch.configuration, explain(error)):
             self._display.warn(f"{batch.configuration} failed. {explain(error)}")
         self._ended += 1

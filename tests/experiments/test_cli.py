@@ -141,7 +141,7 @@ def test_a_users_problem_and_algorithm(command, tmp_path):
     (tmp_path / "model.py").write_text(MODEL.replace("x**2", "x**4"))
     code, _, err = command(line)
     assert code == 2
-    assert "the problem code changed" in err
+    assert "the problem computation changed" in err
     assert "--overwrite" in err
 
 

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxde.experiments import AlgorithmEntry, ProblemEntry, Study
+from jaxde.experiments.study.entries import Design
 from jaxde.experiments.study.plan import make_configurations
 from jaxde.experiments.study.study_file import parse_study
 
@@ -114,7 +115,18 @@ def test_mistakes_name_the_file_and_the_fix(tmp_path, text, message):
 
 
 KEYS = st.sampled_from(
-    ["algorithms", "problems", "name", "options", "title", "data_dir", "evals_per_dim", "x"]
+    [
+        "algorithms",
+        "problems",
+        "name",
+        "options",
+        "title",
+        "data_dir",
+        "evals_per_dim",
+        "sweep",
+        "external",
+        "x",
+    ]
 )
 VALUES = st.recursive(
     st.sampled_from(["1", "true", "0.5", '"a"', '"~:"', "2026-01-01"]),
@@ -133,7 +145,7 @@ def test_any_text_gives_a_study_or_a_message(text):
         outcome = parse_study(text, Path("s.toml"))
     except ValueError as error:
         outcome = str(error)
-    assert isinstance(outcome, Study) or outcome.startswith("s.toml: ")
+    assert isinstance(outcome, Design) or outcome.startswith("s.toml: ")
 
 
 def test_quickstart_compares_several_algorithms_without_extras():

@@ -106,15 +106,20 @@ def test_an_algorithm_is_identified_through_its_closures():
     assert settings_of(jaxde.de(scale_factor=0.5)) != settings_of(jaxde.de(scale_factor=0.6))
 
 
-def test_a_file_is_identified_by_its_code_not_its_comments_or_folder(tmp_path):
-    def from_file(folder, extra):
+def test_a_file_is_identified_by_what_it_computes_not_by_its_text_or_folder(tmp_path):
+    def from_file(folder, extra, scale=1):
         (tmp_path / folder).mkdir()
-        (tmp_path / folder / "model.py").write_text(
-            f"import jaxde\n{extra}\nproblem = jaxde.Problem(sum, [0], [1])"
+        file = tmp_path / folder / "model.py"
+        file.write_text(
+            f"import jaxde\n{extra}\nSCALE = {scale}\n"
+            "problem = jaxde.Problem(lambda x: SCALE * x[0], [0], [1])\n"
+            "algorithm = jaxde.de().replace(mutation=lambda pool: SCALE * pool.best)"
         )
-        return settings_of(problem=f"{tmp_path / folder}/model.py:problem")
+        return settings_of(str(file), str(file))
 
-    assert from_file("a", "") == from_file("b", "# A remark.") != from_file("c", "SCALE = 2")
+    plain, scaled = from_file("a", ""), from_file("c", "", scale=2)
+    assert plain == from_file("b", "# A remark.\ndef unused(): return 1")
+    assert all(plain[part] != scaled[part] for part in ("algorithm", "problem"))
 
 
 def test_a_suite_shares_one_program_for_each_algorithm():

@@ -152,7 +152,7 @@ def test_what_is_left_out_comes_back_for_nothing(finished, folder, computed):
     [
         ({"max_evals": 500}, "max_evals was 1000, and is now 500"),
         ({"seed": 1}, "seed was 0"),
-        ({"runs": 4}, "runs was 3"),
+        ({"runs": 2}, "runs was 3"),
         ({"algorithms": [de("A", 0.6)]}, "scale_factor was 0.5, and is now 0.6"),
         ({"problems": [ProblemEntry(SPHERE, shift=True)]}, "shift was not set"),
     ],
@@ -220,7 +220,7 @@ def test_damaged_files_are_restored(finished, folder, computed):
     [
         ('"first_run": 0', '"first_run": 0.0', "/configurations/0/batches/0/first_run"),
         ('"algorithm": "B"', '"algorithm": null', "/configurations/1/algorithm"),
-        ('"format_version": 1', '"format_version": "1"', "/format_version"),
+        ('"format_version": 2', '"format_version": "1"', "/format_version"),
         ('"seconds"', '"time"', "/seconds"),
     ],
 )
@@ -414,7 +414,7 @@ def test_a_folder_of_format_1_opens():
 
 
 def test_a_later_format_is_refused_untouched(folder):
-    later = json.dumps(load(folder).info | {"format_version": 2})
+    later = json.dumps(load(folder).info | {"format_version": 3})
     (folder / "study.json").write_text(later)
     for attempt in (load, run):
         with pytest.raises(ValueError, match="Upgrade jaxde"):

@@ -10,7 +10,7 @@ import pytest
 import jaxde
 from jaxde import problems
 from jaxde.experiments import AlgorithmEntry, Study, load
-from jaxde.experiments.study import store, workers
+from jaxde.experiments.study import recognition, store, workers
 
 STORED = Path(__file__).parent / "data" / "own_code_v1"
 
@@ -60,7 +60,8 @@ def test_an_edit_that_comes_with_the_upgrade_is_refused(folder, edit):
 
 def test_an_upgrade_that_changes_no_trace_leaves_no_gap_for_later_edits(tmp_path, monkeypatch):
     run(tmp_path)
-    monkeypatch.setattr(store, "tracer_digest", lambda: "a later release")
+    for module in (store, recognition):
+        monkeypatch.setattr(module, "tracer_digest", lambda: "a later release")
     run(tmp_path)
     with pytest.raises(ValueError, match="the problem computation changed"):
         run(tmp_path, offset=1e-10)
