@@ -54,8 +54,8 @@ def _rewritten(jaxpr: core.Jaxpr) -> core.Jaxpr:
     for equation in jaxpr.eqns:
         params = {name: _rewritten_parameter(value) for name, value in equation.params.items()}
         if _is_callback(equation):
-            dtypes = tuple(declared.dtype for declared in params["result_avals"])
-            params["callback"] = _Cast(params["callback"], dtypes)
+            dtypes = tuple(declared.dtype for declared in equation.params["result_avals"])
+            params["callback"] = _Cast(equation.params["callback"], dtypes)
         equations.append(equation.replace(params=params))
     rewritten: core.Jaxpr = jaxpr.replace(eqns=equations)
     return rewritten

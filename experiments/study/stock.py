@@ -115,7 +115,7 @@ class Stock:
                 usual.setdefault(configuration.task, _sizes(batches))
                 if batches[0].verdict.retired is not None:
                     retired[configuration.label] = batches[0].verdict.retired
-        configurations, kept = [], {}
+        configurations, kept = [], dict[Batch, Stored]()
         for planned, batches in found.items():
             sizes = _sizes(batches) or usual.get(planned.task, ())
             earlier = tuple(size for size in sizes if size < planned.task.runs)

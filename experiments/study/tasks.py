@@ -4,7 +4,7 @@ import inspect
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, overload
 
 import jax
 import numpy as np
@@ -92,9 +92,13 @@ class Task:
                 )
 
 
-def as_list(value: _Item | Sequence[_Item]) -> list[_Item]:
+@overload
+def as_list(value: Sequence[_Item]) -> list[_Item]: ...
+@overload
+def as_list(value: object) -> list[object]: ...
+def as_list(value: object) -> list[Any]:
     """The items of a list, or a lone value as a list of one."""
-    return list(value) if isinstance(value, list | tuple | range) else [value]  # type: ignore[list-item]
+    return list(value) if isinstance(value, list | tuple | range) else [value]
 
 
 def check_label(label: object) -> str:

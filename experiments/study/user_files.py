@@ -64,6 +64,9 @@ class UserFiles:
 def explain(error: BaseException) -> str:
     """An error in one line, with the last place in the user's own code that it passed through."""
     text = str(error).strip().split("\n\n")[0]
+    if "Traceback (most recent call last)" in text:
+        # XLA passes a callback's error on as text.
+        text = text.splitlines()[-1]
     cause = f"{type(error).__name__}: {text}" if text else type(error).__name__
     frames = [
         f"{Path(frame.f_code.co_filename).name}, line {line}"
