@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from jaxde.experiments.cli import audit, catalogue, compare, options, report, reproduce, run
+from jaxde.experiments.cli import audit, catalogue, compare, competition, options, report, reproduce, run
 
 __all__ = ["main"]
 
@@ -25,6 +25,8 @@ app.command("run")(run.run)
 app.command("list")(catalogue.list_all)
 app.command("report")(report.report)
 app.command("compare")(compare.compare)
+app.command("competition")(competition.competition)
+app.command("complexity")(competition.complexity)
 app.command("reproduce")(reproduce.reproduce)
 app.command("audit")(audit.audit)
 

@@ -25,7 +25,7 @@ def compute(batch: Batch, problem: Problem, progress: Callable[[float], None], m
     configuration, task = batch.configuration, batch.configuration.task
     counts = _trace_counts(configuration)
     if isinstance(configuration.algorithm, ExternalCall):
-        arrays = external.search(configuration.algorithm, batch, counts, progress)
+        arrays = external.search(configuration.algorithm, batch, Evaluator(task), counts, progress)
     else:
         arrays = _search(configuration.algorithm, batch, problem, counts, progress, mesh)
     task.check_unchanged()

@@ -166,10 +166,14 @@ class CountedFunction:
 
 
 def search(
-    call: ExternalCall, batch: Batch, counts: Sequence[int], progress: Callable[[float], None]
+    call: ExternalCall,
+    batch: Batch,
+    evaluate: Evaluator,
+    counts: Sequence[int],
+    progress: Callable[[float], None],
 ) -> Arrays:
     """The batch's runs, one after another."""
-    evaluate, budget = Evaluator(batch.configuration.task), batch.configuration.expected_evals
+    budget = batch.configuration.expected_evals
     rows: list[dict[str, object]] = []
     # pycma reads a seed of 0 as "use the clock", and C code may hold only 31 bits.
     seeds = np.random.SeedSequence(batch.key).generate_state(batch.runs) % (2**31 - 1) + 1

@@ -20,10 +20,11 @@ from jaxde.experiments.study.sharing import Claim
 from jaxde.experiments.study.stock import Stock
 
 _PARTIAL = ".partial"
+_GO_ON = "Finished batches are kept; once that is mended, run the study again to go on."
 _SECONDS_BETWEEN_TABLES = 10.0
 
 
-def write_atomically(path: Path, content: bytes) -> None:
+def write_atomically(path: Path, content: bytes, advice: str = _GO_ON) -> None:
     """Readers see the old file or the whole new one."""
     partial = path.with_name(path.name + _PARTIAL)
     try:
@@ -33,11 +34,7 @@ def write_atomically(path: Path, content: bytes) -> None:
             os.fsync(stream.fileno())
         os.replace(partial, path)
     except OSError as error:
-        raise OSError(
-            error.errno,
-            f"Cannot write {path}: {error.strerror}. Finished batches are kept; "
-            "once that is mended, run the study again to go on.",
-        ) from error
+        raise OSError(error.errno, f"Cannot write {path}: {error.strerror or error}. {advice}") from error
     finally:
         with contextlib.suppress(OSError):
             partial.unlink(missing_ok=True)
@@ -236,13 +233,13 @@ def _csv_rows(batch: Batch, arrays: Arrays) -> str:
         count if np.isnan(count) else int(count) for count in columns["success_evals"]
     ]
     text = io.StringIO()
-    rows = zip(*(map(_cell, columns[name]) for name in layout.COLUMNS), strict=True)
+    rows = zip(*(map(spreadsheet_cell, columns[name]) for name in layout.COLUMNS), strict=True)
     csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue()
 
 
-def _cell(value: object) -> object:
+def spreadsheet_cell(value: object) -> object:
+    """A value for a CSV file: empty for NaN, and never a formula."""
     if isinstance(value, str):
-        # A spreadsheet would run such a label as a formula.
         return f"'{value}" if value.startswith(("=", "+", "-", "@")) else value
     return "" if isinstance(value, float) and np.isnan(value) else value

@@ -140,7 +140,7 @@ def _suite_of(entry: ProblemEntry) -> str | None:
     return name if name in problems.suites() else None
 
 
-def _is_excluded(name: str, excluded: str | int | Sequence[str | int] | None) -> bool:
+def _is_excluded(name: str, excluded: object) -> bool:
     """Whether any of `cec2017/f2`, `F2`, `f02` and 2 stands for the problem of that full name."""
 
     def spelling(text: str) -> str:
