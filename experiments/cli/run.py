@@ -34,6 +34,9 @@ def run(
     control: Annotated[
         str | None, options.names("The algorithm that the report is written round.", "LABEL")
     ] = None,
+    record: Annotated[
+        list[str] | None, options.names("What to note during each run, such as diversity or mine.py:spread.")
+    ] = None,
     host: Annotated[
         bool, typer.Option("--host", help="Call your problems from Python as they are, without JAX.")
     ] = False,
@@ -78,6 +81,7 @@ def run(
     chosen = _override(chosen, runs=options.whole("--runs", runs))
     chosen = _override(chosen, seed=seed)
     chosen = _override(chosen, exclude=options.split("--exclude", exclude) or None)
+    chosen = _override(chosen, record=options.split("--record", record) or None)
     if control is not None or lists["algorithms"]:
         # The file's control may be none of the algorithms that replace the file's.
         kept = chosen.control if chosen.control in lists["algorithms"] else None

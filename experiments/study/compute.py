@@ -6,11 +6,13 @@ import numpy as np
 from jax.sharding import Mesh
 
 from jaxde import Algorithm, Problem, Status
-from jaxde._api.solve import solve_with_milestone
+from jaxde._api.launch import launch
+from jaxde._api.options import Options
 from jaxde._core.state import largest_count
+from jaxde._engine.plan import Rules
 from jaxde.experiments.study import external
 from jaxde.experiments.study.contenders import ExternalCall
-from jaxde.experiments.study.layout import Arrays
+from jaxde.experiments.study.layout import Arrays, record_array
 from jaxde.experiments.study.plan import Batch, Configuration
 from jaxde.experiments.study.points import Evaluator
 from jaxde.experiments.study.protocols import recording_points
@@ -58,9 +60,15 @@ def _search(
 ) -> Arrays:
     configuration, task = batch.configuration, batch.configuration.task
     target, milestone = task.goals
-    result = solve_with_milestone(
-        problem,
-        milestone,
+    rules = Rules(
+        **configuration.budget,
+        target=target,
+        milestone=milestone,
+        history=counts,
+        record=configuration.quantities,
+    )
+    options = Options.read(
+        rules,
         algorithm=algorithm,
         key=batch.key,
         runs=batch.runs,
@@ -68,9 +76,12 @@ def _search(
         devices=None if task.entry.host else mesh,
         host=task.entry.host,
         on_error=task.entry.on_error,
-        max_evals=configuration.budget["max_evals"],
-        max_generations=configuration.budget["max_generations"],
     )
+    result = launch(problem, options)
+    records = {
+        record_array(number): np.asarray(result.records[name], np.float64)
+        for number, (name, _) in enumerate(configuration.quantities)
+    }
     return {
         "best": np.asarray(result.fun, np.float64),
         "violation": np.asarray(result.violation, np.float64),
@@ -82,6 +93,7 @@ def _search(
         "x": np.asarray(result.state.best.x, np.float64),
         "trace_best": np.asarray(result.history, np.float64),
         "trace_violation": np.asarray(result.history_violation, np.float64),
+        **records,
     }
 
 

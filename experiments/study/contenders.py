@@ -10,9 +10,12 @@ from typing import TypedDict
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend import core
 
 from jaxde import Algorithm, Problem, algorithms
-from jaxde._engine.plan import make_plan
+from jaxde._core.problem import exact_space
+from jaxde._engine.plan import Rules, make_plan
+from jaxde.experiments.study.callbacks import calls_python
 from jaxde.experiments.study.entries import AlgorithmEntry, Design, External
 from jaxde.experiments.study.identity import Description, program_digest
 from jaxde.experiments.study.layout import Record
@@ -52,7 +55,7 @@ class Contender:
 
     def __init__(self, entry: AlgorithmEntry, files: UserFiles, swept: Options) -> None:
         self.entry, self.swept = entry, swept
-        self._programs: dict[str, str] = {}
+        self._programs: dict[str, Record] = {}
         self._record: Record = {}
         self._source, name = self._find(entry.algorithm, files, "algorithm")
         if isinstance(self._source, External):
@@ -130,7 +133,7 @@ class Contender:
             if budget["max_generations"] is not None:
                 raise ValueError("An External has no generations. Give it max_evals alone, in its own entry.")
             return record | {"code": algorithm.survey().code}
-        make_plan(algorithm, problem._exact_space, runs=runs, **budget)
+        make_plan(algorithm, exact_space(problem), Rules(**budget), runs=runs)
         if not isinstance(self._source, str):
             described = Description(algorithm)
             is_registered = algorithm.name in algorithms.names()
@@ -140,8 +143,11 @@ class Contender:
             case = repr((described.record, problem.dim, budget, task.is_constrained))
             # Options built for each problem may differ in ways that the description misses.
             if case not in self._programs or callable(self.entry.options):
-                self._programs[case] = _program(algorithm, problem.dim, task.is_constrained, budget)
-            record["computation"] = self._programs[case]
+                traced = _program(algorithm, stand_in(problem.dim, task.is_constrained), budget)
+                self._programs[case] = {"computation": program_digest(traced)}
+                if calls_python(traced.jaxpr):
+                    self._programs[case]["code"] = Survey(algorithm=algorithm).code
+            record |= self._programs[case]
         return record
 
 
@@ -209,9 +215,11 @@ def _check_signature(label: str, run: Callable[..., object], options: Options) -
         raise TypeError(f"{label} cannot be called as {_RUN} with its options: {error}.") from None
 
 
-def _program(algorithm: Algorithm, dim: int, constrained: bool, budget: Budget) -> str:
-    """A digest of the first two rounds on a stand-in problem, which sees into closures and users' classes."""
-    problem = Problem(jnp.sum, -np.ones(dim), np.ones(dim), ineq=jnp.sum if constrained else None)
-    return program_digest(
-        jax.make_jaxpr(lambda: algorithm.step(algorithm.init(0, problem, **budget), problem))()
-    )
+def stand_in(dim: int, constrained: bool) -> Problem:
+    """A problem on which an algorithm can be traced without calling the user's functions."""
+    return Problem(jnp.sum, -np.ones(dim), np.ones(dim), ineq=jnp.sum if constrained else None)
+
+
+def _program(algorithm: Algorithm, problem: Problem, budget: Budget) -> core.ClosedJaxpr:
+    """The trace of the first two rounds, which sees into closures and users' classes."""
+    return jax.make_jaxpr(lambda: algorithm.step(algorithm.init(0, problem, **budget), problem))()

@@ -28,6 +28,8 @@ class Study(Design):
         data_dir: A folder of a suite's official data files, as for `jaxde.problems.get`.
         exclude: Functions to leave out of the suites, as in `["f2"]` or `["cec2017/f2"]`.
         control: The label of the algorithm that the report tests the others against; by default the best.
+        record: What to note during each run, as for `jaxde.solve`; a function may also be `"file.py:name"`.
+            The report plots it, and `Results.records` holds it.
     """
 
     @staticmethod

@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 from numpy.typing import ArrayLike
 
 from jaxde import Algorithm, Problem
+from jaxde._engine.recording import Record as Quantity
 
 
 @dataclass(frozen=True)
@@ -105,3 +106,4 @@ class Design:
     data_dir: str | os.PathLike[str] | None = None
     exclude: str | int | Sequence[str | int] | None = None
     control: str | None = None
+    record: Quantity | Sequence[Quantity] | Mapping[str, Quantity] | None = None

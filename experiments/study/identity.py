@@ -1,9 +1,7 @@
 """Records of problems and algorithms that change when what they compute changes."""
 
 import dataclasses
-import hashlib
 import math
-import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -12,41 +10,25 @@ import numpy as np
 from jax.extend import core
 
 from jaxde._core.problem import Problem
-from jaxde._core.random import unwrap_key
-from jaxde._engine.fingerprint import fingerprint
+from jaxde._engine.fingerprint import fingerprint, stable_digest
 from jaxde._engine.model import Model
-
-# Memory addresses and source positions differ between processes and machines.
-_PLACES = re.compile(r"0x[0-9a-fA-F]{6,}| at [^'\"<>]+:\d+")
-
-
-def digest(*values: object) -> str:
-    """A short hash of pytrees of numbers and text, the same in every process."""
-    state = hashlib.sha256()
-    for leaf in jax.tree.leaves(values):
-        leaf = unwrap_key(leaf)
-        if isinstance(leaf, np.ndarray | np.generic | jax.Array) and leaf.dtype != object:
-            state.update(f"{leaf.dtype}{leaf.shape}".encode() + np.asarray(leaf).tobytes())
-        else:
-            state.update(_PLACES.sub("", repr(leaf)).encode() + b"\0")
-    return state.hexdigest()[:16]
 
 
 def box_digest(problem: Problem) -> str:
     """A digest of the bounds, the grid and the tolerance of equalities."""
     space = problem._space
-    return digest(space.lower, space.upper, space.spacing, problem.eq_tol)
+    return stable_digest(space.lower, space.upper, space.spacing, problem.eq_tol)
 
 
 def function_digests(model: Model) -> tuple[str, str]:
     """Digests of what the problem's functions compute: without, and with, all the data that they read."""
     formula = repr(model.traces[0]._fingerprint)
-    return digest(formula), digest(formula, model.constants)
+    return stable_digest(formula), stable_digest(formula, model.constants)
 
 
 def program_digest(closed_jaxpr: core.ClosedJaxpr) -> str:
     """A digest of a traced computation."""
-    return digest(repr(fingerprint(closed_jaxpr.jaxpr)), closed_jaxpr.consts)
+    return stable_digest(repr(fingerprint(closed_jaxpr.jaxpr)), closed_jaxpr.consts)
 
 
 class Description:
@@ -63,7 +45,7 @@ class Description:
 
     def _describe(self, value: Any) -> Any:
         if isinstance(value, np.ndarray | np.generic | jax.Array):
-            return self._describe(value.tolist()) if value.size <= 16 else digest(value)
+            return self._describe(value.tolist()) if value.size <= 16 else stable_digest(value)
         if isinstance(value, float):
             return value if math.isfinite(value) else repr(value)
         if value is None or isinstance(value, str | int):

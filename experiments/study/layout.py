@@ -141,13 +141,35 @@ def read_batch(path: Path) -> tuple[Record, Arrays] | None:
 
 
 def stored_batches(folder: Path, configuration: Record) -> Iterator[tuple[Record, Arrays]]:
-    """Each finished batch of a configuration in `study.json`. Other settings' results never pass."""
+    """Each finished batch of a configuration in `study.json`. Other settings' results never pass.
+
+    A batch's entry gains `"record"`: the array of each of the configuration's quantities that it holds.
+    """
     for batch in configuration["batches"]:
         stored = read_batch(folder / BATCHES / Path(batch["file"]).name)
         if stored is None or stored[0]["runs"] != batch["runs"]:
             continue
         if without_runs(stored[0]["settings"]) == without_runs(configuration["settings"]):
-            yield batch, stored[1]
+            yield batch | {"record": recorded(configuration.get("record", {}), stored[0])}, stored[1]
+
+
+def record_array(number: int) -> str:
+    """The array of a batch's recorded quantity. Their names are the user's text, so they go by number."""
+    return f"trace_record_{number}"
+
+
+def recorded(wanted: Record, origin: Record) -> dict[str, str]:
+    """The array of each wanted quantity that a batch holds.
+
+    A user's function is known by its trace, or by its code if an upgrade may have changed the trace.
+    """
+    arrays = {}
+    for number, (name, old) in enumerate(origin.get("record", {}).items()):
+        if (new := wanted.get(name)) is not None:
+            mark = "computation" if old.get("tracer") == new.get("tracer") else "code"
+            if old.get(mark) == new.get(mark):
+                arrays[name] = record_array(number)
+    return arrays
 
 
 def run_columns(configuration: Record, batch: Record, arrays: Arrays) -> dict[str, list[Any]]:

@@ -34,7 +34,7 @@ def load(folder: str | os.PathLike[str]) -> Results:
 
     manifest = read_manifest(Path(folder))
     columns: dict[str, list[object]] = {name: [] for name in COLUMNS}
-    traces = {}
+    traces, records = {}, {}
     for key, configuration, batches in _finished(Path(folder), manifest):
         for batch, arrays in batches:
             for name, values in run_columns(configuration, batch, arrays).items():
@@ -43,17 +43,17 @@ def load(folder: str | os.PathLike[str]) -> Results:
         evals = functools.reduce(np.intersect1d, (arrays["trace_evals"] for _, arrays in batches))
         # Under a budget in generations, the stored counts go on past the end of every run.
         evals = evals[: np.searchsorted(evals, _joined(batches, "max_evals").max()) + 1]
+        is_constrained = "trace_violation" in batches[0][1]
         traces[key] = Trace(
             evals=evals,
             best=_joined_at(batches, "trace_best", evals),
-            violation=_joined_at(batches, "trace_violation", evals)
-            if "trace_violation" in batches[0][1]
-            else None,
+            violation=_joined_at(batches, "trace_violation", evals) if is_constrained else None,
             optimum=configuration["settings"]["problem"].get("optimum"),
         )
-    return Results(
-        pd.DataFrame(columns), traces, manifest["title"], {"control": None, "sweeps": {}} | manifest
-    )
+        if found := _records(configuration, batches, evals):
+            records[key] = found
+    info = {"control": None, "sweeps": {}} | manifest
+    return Results(pd.DataFrame(columns), traces, manifest["title"], info, records)
 
 
 def load_points(folder: str | os.PathLike[str]) -> dict[Key, NDArray[np.float64]]:
@@ -77,6 +77,19 @@ def _finished(folder: Path, manifest: Record) -> Iterator[tuple[Key, Record, lis
             yield key, configuration, batches
 
 
+def _records(
+    configuration: Record, batches: list[tuple[Record, Arrays]], evals: NDArray[np.int64]
+) -> dict[str, NDArray[np.float64]]:
+    """The quantities that every batch holds, without the built-in ones that the algorithm lacks."""
+    found = {}
+    for name, identity in configuration.get("record", {}).items():
+        if all(name in batch["record"] for batch, _ in batches):
+            values = np.concatenate([_at(arrays, batch["record"][name], evals) for batch, arrays in batches])
+            if identity or not np.isnan(values).all():
+                found[name] = values
+    return found
+
+
 def _joined(batches: list[tuple[Record, Arrays]], name: str) -> NDArray[np.float64]:
     return np.concatenate([arrays[name] for _, arrays in batches])
 
@@ -84,4 +97,8 @@ def _joined(batches: list[tuple[Record, Arrays]], name: str) -> NDArray[np.float
 def _joined_at(
     batches: list[tuple[Record, Arrays]], name: str, evals: NDArray[np.int64]
 ) -> NDArray[np.float64]:
-    return np.concatenate([arrays[name][:, np.isin(arrays["trace_evals"], evals)] for _, arrays in batches])
+    return np.concatenate([_at(arrays, name, evals) for _, arrays in batches])
+
+
+def _at(arrays: Arrays, name: str, evals: NDArray[np.int64]) -> NDArray[np.float64]:
+    return arrays[name][:, np.isin(arrays["trace_evals"], evals)]

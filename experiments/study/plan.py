@@ -8,11 +8,15 @@ from functools import cached_property
 
 from jaxde import Algorithm
 from jaxde._core.checks import check_count, suggest
+from jaxde._core.problem import exact_space
 from jaxde._core.state import largest_count
-from jaxde._engine.plan import read_limits
+from jaxde._engine.model import Quantities
+from jaxde._engine.plan import Rules, read_limits
 from jaxde.experiments.study.contenders import Budget, Contender, ExternalCall, read_contenders
 from jaxde.experiments.study.entries import Design
 from jaxde.experiments.study.layout import Record, configuration_stem
+from jaxde.experiments.study.python_code import Survey
+from jaxde.experiments.study.records import identify_quantities, read_quantities
 from jaxde.experiments.study.tasks import Task, read_tasks, survey
 from jaxde.experiments.study.user_files import UserFiles, explain
 
@@ -32,6 +36,8 @@ class Configuration:
         budget: The `max_evals` and `max_generations` of a run.
         settings: All that its results depend on, as JSON.
         failure: Why it cannot run, if that is known beforehand.
+        quantities: What its runs record beside their traces.
+        recorded: What identifies each of those, as JSON.
         earlier_sizes: The smaller numbers of runs that it had, whose batches stay as they were.
         successor: Today's record of the algorithm, if `settings` holds that of an earlier revision.
     """
@@ -42,6 +48,8 @@ class Configuration:
     budget: Budget
     settings: Record
     failure: str | None
+    quantities: Quantities
+    recorded: Record
     earlier_sizes: tuple[int, ...] = ()
     successor: Record | None = None
 
@@ -57,7 +65,10 @@ class Configuration:
     def reads(self) -> dict[str, str]:
         """A digest of each value that its untraced Python code can read now."""
         reads = survey(self.task.given).reads if self.task.is_python else {}
-        return reads | (self.algorithm.survey().reads if isinstance(self.algorithm, ExternalCall) else {})
+        if isinstance(self.algorithm, ExternalCall):
+            return reads | self.algorithm.survey().reads
+        has_callbacks = "code" in (self.settings["algorithm"] or {})
+        return reads | (Survey(algorithm=self.algorithm).reads if has_callbacks else {})
 
     def __str__(self) -> str:
         return f"{self.label} on {self.task.label} (D = {self.task.problem.dim})"
@@ -76,7 +87,7 @@ class Configuration:
         """The size of the first population."""
         if isinstance(self.algorithm, ExternalCall):
             return 1
-        return self.algorithm.first_size(self.task.problem._exact_space.dim, self.budget["max_evals"])
+        return self.algorithm.first_size(exact_space(self.task.problem).dim, self.budget["max_evals"])
 
     @property
     def expected_evals(self) -> int:
@@ -97,7 +108,8 @@ class Configuration:
     @property
     def record(self) -> Record:
         """Its entry in `study.json`."""
-        return self.names | {"settings": self.settings, "batches": [batch.record for batch in self.batches]}
+        batches = [batch.record for batch in self.batches]
+        return self.names | {"settings": self.settings, "record": self.recorded, "batches": batches}
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,18 +166,25 @@ def make_configurations(study: Design) -> list[Configuration]:
             f"The study has {total:,} runs in all, and its results would not fit in memory. "
             f"Lower runs, or split it into studies of at most {MOST_RUNS:,}."
         )
-    configurations = [_configure(contender, task, study, seed) for task in tasks for contender in contenders]
+    quantities = read_quantities(study, files)
+    configurations = [_configure(one, task, study, seed, quantities) for task in tasks for one in contenders]
     if all(configuration.failure for configuration in configurations):
         raise ValueError(f"{configurations[0]} cannot run. {configurations[0].failure}")
     return configurations
 
 
-def _configure(contender: Contender, task: Task, study: Design, seed: int) -> Configuration:
+def _configure(
+    contender: Contender, task: Task, study: Design, seed: int, quantities: Quantities
+) -> Configuration:
     budget = _budget(contender, task, study)
     algorithm, options = contender.build(task.problem)
-    record, failure = None, task.failure
+    record, recorded, failure = None, {}, task.failure
     try:
         record = contender.identify(algorithm, options, task, min(task.runs, BATCH_RUNS), budget)
+        if isinstance(algorithm, ExternalCall):
+            quantities = ()
+        else:
+            recorded = identify_quantities(quantities, algorithm, task, budget)
     except Exception as error:
         failure = failure or explain(error)
     settings = {
@@ -178,7 +197,8 @@ def _configure(contender: Contender, task: Task, study: Design, seed: int) -> Co
         "success_tol": task.success_tol,
     }
     # As it will be read back, so that the two compare equal.
-    return Configuration(contender, algorithm, task, budget, json.loads(json.dumps(settings)), failure)
+    settings = json.loads(json.dumps(settings))
+    return Configuration(contender, algorithm, task, budget, settings, failure, quantities, recorded)
 
 
 def _budget(contender: Contender, task: Task, study: Design) -> Budget:
@@ -189,7 +209,7 @@ def _budget(contender: Contender, task: Task, study: Design) -> Budget:
         given = {name: value(task.problem) if callable(value) else value for name, value in given.items()}
         if any(value is not None for value in given.values()):
             break
-    limits = read_limits(task.problem._exact_space, **given)
+    limits = read_limits(exact_space(task.problem), Rules(given["max_evals"], given["max_generations"]))
     evals, generations = (
         None if end is None else int(end) for end in (limits.max_evals, limits.max_generations)
     )

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxde._engine.constraints import plain_fitness
-from jaxde._engine.model import Model, Outputs, outline, trace
+from jaxde._engine.model import Model, Outputs
+from jaxde._engine.tracing import outline, trace
 from jaxde._host.search import make_task
 from jaxde._host.task import Chunk
 from jaxde.experiments.study.tasks import Task
@@ -39,7 +40,7 @@ class Evaluator:
 
     def __init__(self, task: Task) -> None:
         problem = task.problem
-        self._host = make_task(problem, task.entry.on_error) if task.entry.host else None
+        self._host = make_task(problem, "on_error" in task.record) if task.entry.host else None
         model = jax.device_put(outline(problem) if task.entry.host else trace(problem))
         self.lower, self.upper = (np.array(end, np.float64) for end in model.space.box())
         self._noisy, self._is_constrained = problem.noisy, task.is_constrained

@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 from jax.extend.core import ClosedJaxpr
 
-from jaxde._core.problem import Problem
+from jaxde._core.problem import Problem, exact_space
 from jaxde.experiments.study.contenders import ExternalCall
 from jaxde.experiments.study.plan import Configuration
 from jaxde.experiments.study.tasks import Task
@@ -93,7 +93,7 @@ def share_programs(configurations: list[Configuration]) -> list[Program]:
 
 def _can_share(task: Task) -> bool:
     problem = task.problem
-    space = problem._exact_space
+    space = exact_space(problem)
     is_plain = problem.ineq is None and problem.eq is None and space.spacing is None and space.free is None
     is_plain = is_plain and not task.is_python
     return type(problem) is Benchmark and is_plain and not (problem.noisy or problem.batched or problem.args)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 _TENTHS = range(10, 101, 10)
 _PERCENTAGES = {
+    "cec2006": (1, 10, 100),
     "cec2013": (1, *_TENTHS),
     "cec2014": (1, 2, 3, 5, *_TENTHS),
     "cec2017": (1, 2, 3, 5, *_TENTHS),
@@ -20,6 +21,8 @@ def recording_points(suite: str | None, dim: int, budget: int) -> list[int]:
     if suite == "cec2022":
         # Rounding first keeps a whole number from falling just short of itself.
         return [max(1, math.floor(round(dim ** (k / 5 - 3) * budget, 6))) for k in range(16)]
+    if suite == "cec2011":
+        return [-(-budget * k // 3) for k in (1, 2, 3)]
     if (suite, dim) == ("cec2017c", _U_SCORE_DIM):
         return [-(-budget * k // _U_SCORE_POINTS) for k in range(1, _U_SCORE_POINTS + 1)]
     return [-(-budget * percentage // 100) for percentage in _PERCENTAGES.get(suite or "", ())]

@@ -20,7 +20,7 @@ import jax
 import numpy as np
 
 import jaxde
-from jaxde.experiments.study.identity import digest
+from jaxde._engine.fingerprint import stable_digest
 
 _MOST_DEPTH = 12
 # A larger container gets one digest, in place of one for each item.
@@ -52,11 +52,11 @@ class Survey:
     @property
     def code(self) -> str:
         """A digest of all the user's code that they can reach. Comments and docstrings do not count."""
-        return digest(sorted(self._code))
+        return stable_digest(sorted(self._code))
 
     def _visit(self, path: str, value: object, depth: int) -> None:
         if (data := _as_data(value)) is not None:
-            self.reads[path] = digest(data)
+            self.reads[path] = stable_digest(data)
         elif isinstance(value, types.ModuleType):
             self.reads[path] = _version(value.__name__)
         elif depth and id(value) not in self._seen:
@@ -66,7 +66,7 @@ class Survey:
 
     def _enter(self, path: str, value: object) -> Iterator[tuple[str, object]]:
         if isinstance(value, types.FunctionType) and _is_users(value.__code__.co_filename):
-            self.reads[path] = digest(_instructions(value.__code__))
+            self.reads[path] = stable_digest(_instructions(value.__code__))
             self._code.add(self.reads[path])
             yield from _named_by(value)
         elif isinstance(value, types.MethodType):
@@ -77,7 +77,7 @@ class Survey:
             yield from ((name, getattr(value, name, None)) for name in ("__func__", "fget", "func"))
         elif isinstance(value, Mapping | list | tuple | set | frozenset):
             items = _items(value)
-            self.reads[path] = digest([(name, _as_data(item)) for name, item in items])
+            self.reads[path] = stable_digest([(name, _as_data(item)) for name, item in items])
             yield from (pair for pair in items if len(items) <= _MOST_ITEMS or callable(pair[1]))
         elif isinstance(value, type):
             self.reads[path] = value.__qualname__

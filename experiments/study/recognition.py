@@ -7,16 +7,13 @@ nothing. And Python code can read what no digest sees, such as a simulator's fil
 
 import dataclasses
 import functools
-import hashlib
 from collections.abc import Iterator
-from pathlib import Path
 
 import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-import jaxde
-from jaxde import problems
+from jaxde._saving.origin import tracer_digest
 from jaxde.experiments.study.compute import compute
 from jaxde.experiments.study.identity import Change, differences
 from jaxde.experiments.study.layout import Arrays, Record, environment, without_runs
@@ -29,17 +26,6 @@ from jaxde.experiments.study.user_files import explain
 _REPLAYED_POINTS = 4
 _INSIDES = ("revision", "description", "computation")
 _PROBLEM_CHANGED = "the problem gives other values at the stored points"
-
-
-@functools.cache
-def tracer_digest() -> str:
-    """Changes with JAX's version and with any edit of jaxde's source, whatever its version says."""
-    folders = {
-        Path(__file__).parents[1],
-        *(Path(f) for package in (jaxde, problems) for f in package.__path__),
-    }
-    sources = sorted({path.read_bytes() for folder in folders for path in folder.rglob("*.py")})
-    return hashlib.sha256(b"\0".join([jax.__version__.encode(), *sources])).hexdigest()[:16]
 
 
 @dataclasses.dataclass
@@ -84,7 +70,6 @@ class Judge:
             old = old | {"algorithm": origin["compared_with"] if is_known else stored_algorithm | insides}
         changes = differences(old, new)
         refused = [str(change) for change in changes if not _may_be_upgrade(change, origin)]
-        refused += _missing_records(origin, configuration)
         if refused:
             return Verdict(refused)
         is_traced = any("computation" in new[part] for part in ("algorithm", "problem"))
@@ -196,10 +181,6 @@ def _may_be_upgrade(change: Change, origin: Record) -> bool:
         is_object = part == "algorithm" and place[:1] == ["options"] and not _is_plain(change.new)
         return change.old is None and (is_object or place == ["code"])
     return place == ["code"] and origin["python"] != environment()["versions"]["python"]
-
-
-def _missing_records(origin: Record, configuration: Configuration) -> list[str]:
-    return []
 
 
 def _describe_reads(names: list[str]) -> str:

@@ -33,6 +33,7 @@ class Stock:
     Attributes:
         configurations: The study's, with batches that fit the stored ones.
         kept: The stored batches that belong to them.
+        unrecorded: Those of them that lack a quantity which the study now records, and are made again.
         stale: The files that must make way.
         notes: What the user should know.
 
@@ -58,6 +59,12 @@ class Stock:
         if self._changes and not overwrite:
             raise ValueError(_refusal(folder, self._changes))
         self.configurations, self.kept = self._fit(found)
+        self.unrecorded = {batch for batch, stored in self.kept.items() if _can_record_more(batch, stored)}
+        if self.unrecorded:
+            self.notes.append(
+                f"{len(self.unrecorded)} stored batch(es) lack a quantity in record, or its function has "
+                "changed. They are computed again, with the same keys."
+            )
         self.notes += [note for stored in self.kept.values() for note in stored.verdict.notes]
         self.notes = list(dict.fromkeys(self.notes))
 
@@ -148,6 +155,11 @@ class Stock:
             successor=today,
             failure=None if is_whole else f"{revisions} Their runs are never mixed: {fix}",
         )
+
+
+def _can_record_more(batch: Batch, stored: Stored) -> bool:
+    wanted = batch.configuration.recorded
+    return stored.verdict.retired is None and len(layout.recorded(wanted, stored.origin)) < len(wanted)
 
 
 def _sizes(batches: list[Stored]) -> tuple[int, ...]:

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from jaxde._saving.origin import tracer_digest
 from jaxde.experiments.study import layout
 from jaxde.experiments.study.entries import Design
 from jaxde.experiments.study.layout import Arrays, Record
 from jaxde.experiments.study.plan import Batch, Configuration
-from jaxde.experiments.study.recognition import tracer_digest
 from jaxde.experiments.study.sharing import Claim
 from jaxde.experiments.study.stock import Stock
 
@@ -56,6 +56,8 @@ class Store:
         self._own, self._is_shared = claim.shard.batches(self.configurations), claim.shard.count > 1
         self._study, self._environment = study, layout.environment()
         self._rows: dict[Batch, str] = {}
+        # Those of batches that are made again to record more. Until then, their stored runs stand.
+        self._earlier_rows: dict[Batch, str] = {}
         self._failures = {c: c.failure for c in self.configurations if c.failure}
         # As it is before any run. What a run itself changes, such as a count of calls, is no input.
         self._reads = {c: c.reads() for c in self.configurations}
@@ -96,14 +98,17 @@ class Store:
         """The number of finished batches."""
         return len(self._rows)
 
-    def add(self, batch: Batch, arrays: Arrays) -> None:
-        """Keep a finished batch."""
+    def add(self, batch: Batch, arrays: Arrays) -> bool:
+        """Keep a finished batch, and say whether it replaced other results of the same runs."""
+        path = self.folder / layout.BATCHES / batch.file
+        earlier = layout.read_batch(path) if batch in self._earlier_rows else None
         configuration, now = batch.configuration, batch.configuration.reads()
         reads = {name: old for name, old in self._reads[configuration].items() if now.get(name) == old}
         origin = configuration.names | {
             **batch.record,
             "sizes": [*configuration.earlier_sizes, configuration.task.runs],
             "reads": reads,
+            "record": configuration.recorded,
             **self._environment,
         }
         self._write_batch(batch, origin, arrays)
@@ -112,6 +117,7 @@ class Store:
             # A spreadsheet may hold the file open. It is made from the batches, and `close` tries again.
             with contextlib.suppress(OSError):
                 self._write_runs()
+        return earlier is not None and not np.array_equal(earlier[1]["best"], arrays["best"])
 
     def fail(self, configuration: Configuration, message: str) -> bool:
         """Note a failure, and say whether it is the configuration's first."""
@@ -128,7 +134,11 @@ class Store:
             for configuration in self.configurations:
                 batches = {batch.file: batch for batch in configuration.batches}
                 for record, arrays in layout.stored_batches(self.folder, configuration.record):
-                    self._rows[batches[record["file"]]] = _csv_rows(batches[record["file"]], arrays)
+                    batch = batches[record["file"]]
+                    if batch not in self._earlier_rows or len(record["record"]) == len(
+                        configuration.recorded
+                    ):
+                        self._rows[batch] = _csv_rows(batch, arrays)
         self._seconds += seconds
         self._write_manifest(previous)
         self._write_runs()
@@ -153,7 +163,8 @@ class Store:
         for batch, stored in stock.kept.items():
             if (content := layout.read_batch(stored.path)) is None:
                 continue
-            self._rows[batch] = _csv_rows(batch, content[1])
+            rows = self._earlier_rows if batch in stock.unrecorded else self._rows
+            rows[batch] = _csv_rows(batch, content[1])
             if stored.verdict.is_restamped:
                 now = self._reads[batch.configuration]
                 reads = {name: now[name] for name in stored.origin.get("reads", now) if name in now}
@@ -205,13 +216,15 @@ class Store:
 
     def _write_runs(self) -> None:
         self._runs_written = time.monotonic()
-        rows = (self._rows.get(batch, "") for c in self.configurations for batch in c.batches)
+        known = self._earlier_rows | self._rows
+        rows = (known.get(batch, "") for c in self.configurations for batch in c.batches)
         write_atomically(self.folder / layout.RUNS, "".join([",".join(layout.COLUMNS), "\n", *rows]).encode())
 
 
 def _remove_report(folder: Path) -> None:
     """Tables and figures of the old results must not lie beside new ones."""
     if (folder / layout.REPORT).exists():
+        # The report's package loads pandas and SciPy.
         from jaxde.experiments.report._folder import write_files
 
         write_files(folder, {})

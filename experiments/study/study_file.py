@@ -9,33 +9,23 @@ import warnings
 from collections.abc import Iterable
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 from jaxde._core.checks import check_count, suggest
 from jaxde.experiments.study.entries import AlgorithmEntry, Design, External, ProblemEntry
+from jaxde.experiments.study.layout import Record
 from jaxde.experiments.study.tasks import as_list
 from jaxde.experiments.study.user_files import is_reference
 
 FORMAT_VERSION = 1
 
 _BUDGET = ("max_evals", "evals_per_dim", "max_generations")
-_STUDY: tuple[str, ...] = (
-    "title",
-    "algorithms",
-    "problems",
-    "suites",
-    "dim",
-    "runs",
-    *_BUDGET,
-    "seed",
-    "data_dir",
-)
-_STUDY += ("exclude", "control")
+# A function in a user's file may have had options of these names before they were keys.
+_LATER_KEYS = ("exclude", "control", "record")
+_STUDY: tuple[str, ...] = ("title", "algorithms", "problems", "suites", "dim", "runs", *_BUDGET, "seed")
+_STUDY += ("data_dir", *_LATER_KEYS)
 _PROBLEM: tuple[str, ...] = ("name", "label", "dim", "shift", "runs", *_BUDGET, "zero_below", "success_tol")
 _PROBLEM += ("exclude", "host", "on_error")
 _ALGORITHM = ("name", "label", "options", *_BUDGET)
-# A function in a user's file may have had options of these names before they were keys.
-_LATER_KEYS = ("exclude", "control", "record")
 # Words too far from the right key for a search by spelling.
 _OTHER_WORDS = {
     **dict.fromkeys(("dimension", "dimensions", "d"), "dim"),
@@ -108,7 +98,7 @@ def _decode(content: bytes, path: Path) -> str:
     return text
 
 
-def _parse(text: str) -> dict[str, Any]:
+def _parse(text: str) -> Record:
     text = unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a")))
     try:
         return tomllib.loads(text)
@@ -138,7 +128,7 @@ def _advice(line: str) -> str:
     return ""
 
 
-def _study(document: dict[str, Any], path: Path) -> Design:
+def _study(document: Record, path: Path) -> Design:
     table = _normal_keys(document)
     if table.pop("format_version", FORMAT_VERSION) != FORMAT_VERSION:
         raise ValueError(f"This release reads study files of format_version {FORMAT_VERSION}. Upgrade jaxde.")
@@ -149,6 +139,9 @@ def _study(document: dict[str, Any], path: Path) -> Design:
     ]
     if "data_dir" in table:
         table["data_dir"] = path.parent / Path(_text("data_dir", table["data_dir"])).expanduser()
+    if "record" in table:
+        names = [_text("A name in record", item) for item in as_list(table["record"])]
+        table["record"] = [_located(name, path.parent) for name in names]
     table["title"] = _text("title", table.get("title", "")).strip() or path.stem
     return Design(algorithms, [_problem(item, path.parent) for item in listed], **_with_budget(table))
 
@@ -192,14 +185,19 @@ def _problem(item: object, folder: Path) -> ProblemEntry:
     return ProblemEntry(name, **_with_budget(table))
 
 
-def _named(item: object, kind: str, folder: Path) -> tuple[str, dict[str, Any]]:
+def _named(item: object, kind: str, folder: Path) -> tuple[str, Record]:
     table = _normal_keys(item) if isinstance(item, dict) else {"name": item}
     if "name" not in table:
         raise ValueError(
             f'Each table in {kind} needs name = "...", got the keys {", ".join(table) or "(none)"}.'
         )
-    name = _text(f"A name in {kind}", table.pop("name")).strip()
-    return (str(folder / Path(name).expanduser()) if is_reference(name) else name), table
+    return _located(_text(f"A name in {kind}", table.pop("name")), folder), table
+
+
+def _located(name: str, folder: Path) -> str:
+    """A name, with the study file's folder if it points into a user's file."""
+    name = name.strip()
+    return str(folder / Path(name).expanduser()) if is_reference(name) else name
 
 
 def _text(what: str, value: object) -> str:
@@ -208,8 +206,8 @@ def _text(what: str, value: object) -> str:
     return value
 
 
-def _normal_keys(table: dict[str, Any]) -> dict[str, Any]:
-    normal: dict[str, Any] = {}
+def _normal_keys(table: Record) -> Record:
+    normal: Record = {}
     for key, value in table.items():
         name = re.sub(r"[-\s]", "_", key.strip().lower())
         if name in normal:
@@ -218,14 +216,14 @@ def _normal_keys(table: dict[str, Any]) -> dict[str, Any]:
     return normal
 
 
-def _check_keys(table: dict[str, Any], known: Iterable[str], where: str) -> None:
+def _check_keys(table: Record, known: Iterable[str], where: str) -> None:
     for key in table:
         if key not in known:
             meant = _OTHER_WORDS.get(key, key)
             raise ValueError(f"Unknown key {key!r}{where}. {suggest(meant, known)}")
 
 
-def _with_budget(table: dict[str, Any]) -> dict[str, Any]:
+def _with_budget(table: Record) -> Record:
     if "evals_per_dim" in table:
         if "max_evals" in table:
             raise ValueError("max_evals and evals_per_dim are both given. Keep one.")

@@ -1,9 +1,9 @@
 """From a study's problem entries to one task for each problem and dimension."""
 
+import dataclasses
 import inspect
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any, TypeVar, overload
 
 import jax
@@ -11,12 +11,13 @@ import numpy as np
 
 from jaxde import problems
 from jaxde._core.checks import check_choice, check_count, check_number
-from jaxde._core.problem import Problem, is_data
+from jaxde._core.problem import Problem, exact_space, is_data, with_space
 from jaxde._core.space import Variable
-from jaxde._engine.model import trace
+from jaxde._engine.fingerprint import stable_digest
+from jaxde._engine.tracing import trace
 from jaxde.experiments.study.callbacks import calls_python, with_cast_callbacks
 from jaxde.experiments.study.entries import Design, ProblemEntry
-from jaxde.experiments.study.identity import Description, box_digest, digest, function_digests
+from jaxde.experiments.study.identity import Description, box_digest, function_digests
 from jaxde.experiments.study.layout import Record
 from jaxde.experiments.study.python_code import Survey
 from jaxde.experiments.study.user_files import UserFiles, UserObject, explain, is_reference
@@ -32,7 +33,7 @@ _LARGEST = float(np.finfo(np.float64).max)
 _Item = TypeVar("_Item")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Task:
     """One problem at one dimension, with the rules of its runs.
 
@@ -171,14 +172,11 @@ def survey(problem: Problem) -> Survey:
 
 def in_float64(problem: Problem) -> Problem:
     """The problem with float64 variables, whatever the type of its bounds."""
-    space = problem._exact_space
+    space = exact_space(problem)
     leaves = (
         Variable(leaf.shape, None) if isinstance(leaf, Variable) else leaf for leaf in space.layout.leaves
     )
-    wide = object.__new__(type(problem))
-    layout = type(space.layout)(space.layout.treedef, tuple(leaves))
-    vars(wide).update(vars(problem), _exact_space=space.replace(layout=layout))
-    return wide
+    return with_space(problem, space.replace(layout=dataclasses.replace(space.layout, leaves=tuple(leaves))))
 
 
 def _check_dim(dim: object) -> int:
@@ -275,7 +273,7 @@ def _task(label: str, problem: Problem, entry: ProblemEntry, record: Record, stu
     if entry.host and is_named:
         raise ValueError(f"{label} is written with JAX. Leave host out for built-in problems.")
     if entry.host:
-        data = digest(list(filter(is_data, jax.tree.leaves(problem.args))))
+        data = stable_digest(list(filter(is_data, jax.tree.leaves(problem.args))))
         record |= {"bounds": box_digest(problem), "code": survey(problem).code, "data": data}
         record |= {"on_error": "worst"} if str(entry.on_error).lower() == "worst" else {}
     if not record.pop("built_in") and not entry.host:

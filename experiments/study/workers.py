@@ -25,6 +25,10 @@ from jaxde.experiments.study.store import Store
 from jaxde.experiments.study.user_files import explain
 
 _SECONDS_BETWEEN_UPDATES = 0.25
+_CHANGED = (
+    "ended at other values when its runs were made again to record more, as it may on another machine or "
+    "release, or with a noisy simulator. The new runs replace the old ones."
+)
 
 Devices = int | Sequence[jax.Device] | Mesh | None
 
@@ -119,8 +123,8 @@ class Workers:
     def _collect(self, future: Future[Arrays]) -> None:
         batch, error = self._running.pop(future), future.exception()
         if error is None:
-            self._store.add(batch, future.result())
-            for caution in cautions(future.result()):
+            has_changed = self._store.add(batch, future.result())
+            for caution in cautions(future.result()) + [_CHANGED] * has_changed:
                 if (message := f"{batch.configuration.label} {caution}") not in self._cautions:
                     self._cautions.add(message)
                     self._display.warn(message)
