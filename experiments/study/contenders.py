@@ -150,6 +150,12 @@ class Contender:
             record |= self._programs[case]
         return record
 
+    def as_format_1(self, problem: Problem) -> object:
+        """What the first release would have stored as the algorithm's `options`."""
+        algorithm, options = self.build(problem)
+        is_object = isinstance(algorithm, Algorithm) and not isinstance(self._source, str)
+        return Description(algorithm if is_object else options, as_format_1=True).record
+
 
 def read_contenders(study: Design, files: UserFiles) -> list[Contender]:
     """The study's algorithms, each under a label of its own."""

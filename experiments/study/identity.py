@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -12,6 +12,7 @@ from jax.extend import core
 from jaxde._core.problem import Problem
 from jaxde._engine.fingerprint import fingerprint, stable_digest
 from jaxde._engine.model import Model
+from jaxde._saving import first_release, names
 
 
 def box_digest(problem: Problem) -> str:
@@ -32,18 +33,18 @@ def program_digest(closed_jaxpr: core.ClosedJaxpr) -> str:
 
 
 class Description:
-    """A value as plain JSON.
+    """A value as plain JSON, with jaxde's parts under their stored names.
 
     Attributes:
-        record: The JSON.
+        record: The JSON. With `as_format_1`, it is what the first release wrote, by class and field.
         is_complete: Whether it says everything; not so if the value holds a closure or a user's code.
     """
 
-    def __init__(self, value: object) -> None:
-        self.is_complete = True
+    def __init__(self, value: object, *, as_format_1: bool = False) -> None:
+        self.is_complete, self._as_format_1 = True, as_format_1
         self.record = self._describe(value)
 
-    def _describe(self, value: Any) -> Any:
+    def _describe(self, value: object) -> object:
         if isinstance(value, np.ndarray | np.generic | jax.Array):
             return self._describe(value.tolist()) if value.size <= 16 else stable_digest(value)
         if isinstance(value, float):
@@ -54,14 +55,26 @@ class Description:
             return {str(key): self._describe(item) for key, item in value.items()}
         if isinstance(value, list | tuple):
             return [self._describe(item) for item in value]
-        named = value if hasattr(value, "__qualname__") else type(value)
-        is_ours = str(named.__module__).startswith("jaxde.") and "<" not in named.__qualname__
-        if dataclasses.is_dataclass(value) and named is not value:
-            self.is_complete &= is_ours
-            fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-            return {"type": named.__qualname__, **self._describe(fields)}
-        self.is_complete &= is_ours and named is value
-        return {"function" if named is value else "type": named.__qualname__}
+        return self._describe_part(value)
+
+    def _describe_part(self, value: object) -> object:
+        definition = value if hasattr(value, "__qualname__") else type(value)
+        stored, name = names.stored_name(definition), str(getattr(definition, "__qualname__", ""))
+        has_fields = dataclasses.is_dataclass(value) and definition is not value
+        fields = _fields(value) if has_fields else {}
+        self.is_complete &= stored is not None and (has_fields or definition is value)
+        if self._as_format_1:
+            if stored is not None:
+                name = first_release.old_place(stored, definition).rpartition(":")[2]
+                fields = first_release.old_fields(value) if has_fields else {}
+            return self._describe({"type": name, **fields}) if has_fields else name
+        fields = {names.stored_field(definition, field): item for field, item in fields.items()}
+        return self._describe({"part": stored or name, **fields})
+
+
+def _fields(value: object) -> dict[str, object]:
+    assert dataclasses.is_dataclass(value)
+    return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
 
 
 class Change(NamedTuple):

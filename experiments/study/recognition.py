@@ -55,27 +55,29 @@ class Judge:
         self._reads = functools.cache(Configuration.reads)
 
     def __call__(self, configuration: Configuration, origin: Record, arrays: Arrays) -> Verdict:
-        old, new = without_runs(origin["settings"]), without_runs(configuration.settings)
-        as_stored = old["algorithm"]
-        if origin["format_version"] == 1:
-            old = _from_format_1(old, new)
-        stored_algorithm = old["algorithm"]
-        is_retired = stored_algorithm.get("revision") != new["algorithm"].get("revision") and (
-            stored_algorithm.get("name") == new["algorithm"].get("name")
+        stored, new = without_runs(origin["settings"]), without_runs(configuration.settings)
+        old, changes = (
+            _from_format_1(stored, configuration) if origin["format_version"] == 1 else (stored, [])
         )
-        is_known = origin.get("compared_with", {}).get("revision") == new["algorithm"].get("revision")
+        was, now = old["algorithm"], new["algorithm"]
+        is_retired = was.get("name") == now.get("name") and was.get("revision") != now.get("revision")
+        # Another revision has other insides. What it was last compared with stands in for them.
+        compared = origin.get("compared_with", was)
+        is_known = compared.get("revision") == now.get("revision")
         if is_retired:
-            # Another revision has other insides. What it was last compared with stands in for them.
-            insides = {key: new["algorithm"][key] for key in _INSIDES if key in new["algorithm"]}
-            old = old | {"algorithm": origin["compared_with"] if is_known else stored_algorithm | insides}
-        changes = differences(old, new)
+            insides = {} if is_known else {key: now.get(key) for key in _INSIDES}
+            old = old | {"algorithm": compared | insides}
+        changes += differences(old, new)
         refused = [str(change) for change in changes if not _may_be_upgrade(change, origin)]
         if refused:
             return Verdict(refused)
         is_traced = any("computation" in new[part] for part in ("algorithm", "problem"))
         is_stale = (is_traced and origin.get("tracer") != tracer_digest()) or (is_retired and not is_known)
-        retired = as_stored | stored_algorithm | {"options": as_stored["options"]} if is_retired else None
-        verdict = Verdict([], retired, is_restamped=bool(changes) or is_stale)
+        is_stale |= bool(changes) or (stored != new and not is_retired)
+        retired = (
+            stored["algorithm"] | {key: was[key] for key in ("name", "revision")} if is_retired else None
+        )
+        verdict = Verdict([], retired, is_restamped=is_stale)
         batch = Batch(configuration, origin["first_run"], 1)
         try:
             verdict.changes = list(self._replay(batch, origin, arrays, changes, verdict))
@@ -145,42 +147,41 @@ class Judge:
         return evaluate(x)[:2] == evaluate(x)[:2]
 
 
-def _from_format_1(old: Record, new: Record) -> Record:
-    """Settings of format 1 in today's form. What was recorded by class and field is left out, to be replayed.
+def _from_format_1(old: Record, configuration: Configuration) -> tuple[Record, list[Change]]:
+    """Settings of format 1 in today's form, and the changes among those that only its own form can show.
 
-    A digest of a user's whole file is left out too, since it changes with code that plays no part.
+    Its digest of a user's whole file is left out, since that changes with code that plays no part.
     """
-    was, now = old["algorithm"], new["algorithm"]
+    was, now = old["algorithm"], configuration.settings["algorithm"]
+    algorithm = now | {"computation": was.get("computation"), "code": None}
     if "revision" in was:
-        options = {
-            name: value
-            for name, value in was["options"].items()
-            if _is_plain(now.get("options", {}).get(name))
-        }
-        algorithm = was | {"options": options}
+        algorithm |= {"name": was["name"], "revision": was["revision"]}
     else:
-        # The algorithm was given as an object or a file. Every algorithm was then at revision 1.
-        name, options = was["options"].get("name"), now.get("options")
-        algorithm = {"name": name, "source": was.get("name"), "revision": 1, "options": options}
+        # It was given as an object or a file. Every algorithm was then at revision 1.
+        algorithm |= {"name": was["options"].get("name"), "source": was.get("name"), "revision": 1}
+    changes = []
+    if "revision" in was or now.get("revision") == 1:
+        today = configuration.contender.as_format_1(configuration.task.problem)
+        changes = differences(was["options"], today, ("algorithm", "options"))
     problem = {key: value for key, value in old["problem"].items() if key != "code"}
-    return old | {"algorithm": algorithm, "problem": problem}
-
-
-def _is_plain(value: object) -> bool:
-    return all(map(_is_plain, value)) if isinstance(value, list) else not isinstance(value, dict)
+    return old | {"algorithm": algorithm, "problem": problem}, changes
 
 
 def _may_be_upgrade(change: Change, origin: Record) -> bool:
     """Whether another release of jaxde, JAX or Python could explain the change."""
     part, *place = change.path
-    if origin.get("tracer") != tracer_digest():
-        is_new_field = None in (change.old, change.new) and place[:1] == ["description"]
-        if is_new_field or place in (["computation"], ["bounds"]):
-            return True
-    if origin["format_version"] == 1:
-        is_object = part == "algorithm" and place[:1] == ["options"] and not _is_plain(change.new)
-        return change.old is None and (is_object or place == ["code"])
-    return place == ["code"] and origin["python"] != environment()["versions"]["python"]
+    is_format_1 = origin["format_version"] == 1
+    # A part may gain or lose a field. An option that was given by name is always the user's doing.
+    is_object = is_format_1 and "revision" not in origin["settings"]["algorithm"]
+    is_field = part == "algorithm" and (
+        place[:1] == ["description"] or (place[:1] == ["options"] and (is_object or len(place) > 2))
+    )
+    is_new_field = is_field and None in (change.old, change.new)
+    if origin.get("tracer") != tracer_digest() and (is_new_field or place in (["computation"], ["bounds"])):
+        return True
+    if place != ["code"]:
+        return False
+    return is_format_1 or origin["python"] != environment()["versions"]["python"]
 
 
 def _describe_reads(names: list[str]) -> str:

@@ -30,6 +30,28 @@ def box(fun, **options):
     return jaxde.Problem(fun, [-2, -2], [2, 2], name="box", **options)
 
 
+def pull():
+    return PULL
+
+
+def pulled(pool):
+    return pool.current + pull() * (pool.best - pool.current)
+
+
+@pytest.mark.thorough
+def test_a_part_that_reads_a_global_through_a_helper(tmp_path, monkeypatch):
+    own, problem = jaxde.de(population_size=10).replace(mutation=pulled), box(lambda x: x @ x)
+    moving = run(tmp_path / "first", problem, own)
+    assert (np.ptp(*(trace.best[:, 4:] for trace in moving.traces.values()), axis=1) > 0).any()
+    # Every trial is now its parent, so no run improves on its first sample.
+    monkeypatch.setitem(globals(), "PULL", 0.0)
+    with pytest.raises(ValueError, match="algorithm computation changed"):
+        run(tmp_path / "first", problem, own)
+    for folder in ("first", "new"):
+        (trace,) = run(tmp_path / folder, problem, own, overwrite=True).traces.values()
+        assert not np.ptp(trace.best[:, 4:], axis=1).any()
+
+
 def test_a_neighbouring_module_is_read_again_and_is_each_folders_own(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
 

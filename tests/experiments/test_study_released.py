@@ -6,15 +6,15 @@ import runpy
 import shutil
 from pathlib import Path
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
 
-from jaxde import algorithms
+from jaxde import parts
 from jaxde.algorithms import _registry
 from jaxde.experiments import Study, load, load_points
 from jaxde.experiments.report import write_report
+from jaxde.experiments.study import recognition
 
 RELEASED = Path(__file__).parent / "data" / "released"
 KEYS = ["algorithm", "problem", "run"]
@@ -46,13 +46,16 @@ def go_on(here, name, folder=None, overwrite=False, **changes):
     return study.run(here / (folder or name), workers=1, overwrite=overwrite, progress=False, report=False)
 
 
-def assert_keeps(results, folder):
-    """Every stored run is among the results, with its trace."""
+def assert_keeps(results, folder, labels=None):
+    """Every stored run of those algorithms is among the results, with its trace."""
     before = load(RELEASED / folder)
-    kept = before.runs[KEYS].merge(results.runs)[before.runs.columns]
-    pd.testing.assert_frame_equal(kept, before.runs, check_exact=True)
+    runs = before.runs[before.runs["algorithm"].isin(labels or before.runs["algorithm"])].reset_index(
+        drop=True
+    )
+    pd.testing.assert_frame_equal(runs[KEYS].merge(results.runs)[runs.columns], runs, check_exact=True)
     for key, trace in before.traces.items():
-        np.testing.assert_array_equal(results.traces[key].best[: len(trace.best)], trace.best)
+        if labels is None or key[0] in labels:
+            np.testing.assert_array_equal(results.traces[key].best[: len(trace.best)], trace.best)
 
 
 def edit(file, old, new):
@@ -78,37 +81,62 @@ def test_their_options_still_count(here, revised, old, new):
         go_on(here, "named")
 
 
-@pytest.mark.thorough
-def test_a_half_finished_study_is_finished(here):
-    results = go_on(here, "named", "named_half")
-    assert_keeps(results, "named_half")
-    is_revised = algorithms.describe("auto").revision > 1
-    assert [failure["algorithm"] for failure in results.info["failures"]] == ["auto"] * is_revised
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pytest.param({"auto", "DE"}, marks=pytest.mark.thorough),
+        pytest.param({"rdex", "lsrtde", "imode", "cobide", "pso"}, marks=pytest.mark.slow),
+    ],
+)
+def test_a_half_finished_study_is_finished(here, revised, labels):
+    revised("auto")
+    entries = [
+        e for e in Study.from_file(here / "named.toml").algorithms if (e.label or e.algorithm) in labels
+    ]
+    results = go_on(here, "named", "named_half", algorithms=entries)
+    assert_keeps(results, "named_half", labels)
+    assert {failure["algorithm"] for failure in results.info["failures"]} == labels & {"auto"}
     # The missing half starts as the first release's did.
     for key, trace in load(RELEASED / "named").traces.items():
-        if key in results.traces or key[0] != "auto":
+        if key[0] in labels - {"auto"}:
             np.testing.assert_allclose(results.traces[key].best[:, :10], trace.best[:, :10], rtol=1e-6)
 
 
-@pytest.mark.thorough
-def test_constructed_and_replaced_algorithms(here):
-    results = go_on(here, "constructed")
-    assert results.info["complete"]
-    assert_keeps(results, "constructed")
-    assert_keeps(go_on(here, "constructed"), "constructed")
-    edit(here / "constructed.py", "population_size=12", "population_size=13")
-    with pytest.raises(ValueError, match="cobide on"):
+@pytest.mark.parametrize("is_revised", [False, True])
+def test_constructed_and_replaced_algorithms_are_all_done(here, revised, monkeypatch, is_revised):
+    monkeypatch.setattr(recognition, "compute", None)
+    for _ in range(2):
+        if is_revised:
+            revised("auto")
+        results = go_on(here, "constructed")
+        assert results.info["complete"]
+        assert_keeps(results, "constructed")
+
+
+@pytest.mark.parametrize("was_opened", [False, True])
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("ordered_from=0.6", "ordered_from=0.3", "rdex on .* was 0.6, and is now 0.3"),
+        ("until=0.3", "until=0.4", "jde on .* was 0.3, and is now 0.4"),
+        ('repair="reflect"', 'repair="clip"', "replaced on .*clip"),
+    ],
+)
+def test_their_settings_still_count(here, was_opened, old, new, message):
+    if was_opened:
+        go_on(here, "constructed")
+    edit(here / "constructed.py", old, new)
+    with pytest.raises(ValueError, match=message):
         go_on(here, "constructed")
 
 
-@pytest.mark.thorough
-def test_a_setting_that_acts_late_and_is_edited_with_the_upgrade(here):
-    if load(here / "constructed").info["versions"]["jax"] != jax.__version__:
-        pytest.skip("Under another JAX, rounding may differ, and only the start of a run is compared.")
-    edit(here / "constructed.py", "ordered_from=0.6", "ordered_from=0.3")
-    entries = runpy.run_path(str(here / "constructed.py"))["entries"]
-    with pytest.raises(ValueError, match="rdex on"):
-        go_on(here, "constructed", algorithms=entries[1:2])
+def test_parts_are_stored_under_names_that_outlast_a_renaming(here, monkeypatch):
+    first = go_on(here, "constructed")
+    description = first.info["configurations"][0]["settings"]["algorithm"]["description"]
+    assert (description["part"], description["repair"]) == ("de/de", {"part": "repair/reflect"})
+    for definition in (parts.DE, parts.reflect, parts.Epsilon):
+        monkeypatch.setattr(definition, "__qualname__", "Renamed")
+    assert go_on(here, "constructed").info == first.info
 
 
 @pytest.mark.thorough
