@@ -67,12 +67,12 @@ def complexity(
         rows.append([*dataclasses.astuple(row)[:-1], row.ratio, row.compilation])
     table = terminal.table(*_HEADINGS, numbers_from=1)
     for label, size, *figures in rows:
-        table.add_row(label, str(size), *(f"{figure:.3g}" for figure in figures))
+        table.add_row(str(label), str(size), *(f"{figure:.3g}" for figure in figures))
     terminal.show(table)
     terminal.paragraph(
         f"Seconds, for {TIMED_EVALS:,} evaluations of {suite}/f{TIMINGS[suite].function} in float64 on "
-        f"{environment()['device']} with JAX {environment()['versions']['jax']}. T0, T1 and T2 are means of five "
-        "and leave compilation out. Compilation is what a first run took beyond T2."
+        f"{environment()['device']} with JAX {environment()['versions']['jax']}. T0, T1 and T2 are "
+        "means of five and leave compilation out. Compilation is what a first run took beyond T2."
     )
     if out is not None:
         text = io.StringIO()

@@ -62,11 +62,12 @@ def measure(experiment: Experiment) -> dict[str, float]:
 
 
 def _compiled(entrant: Entrant, entry: ProblemEntry) -> Callable[[jax.Array], jax.Array]:
-    problem = problems.get(str(entry.problem), entry.dim)
+    dim, generations = cast(int | None, entry.dim), cast(int, entry.max_generations)
+    problem = problems.get(str(entry.problem), dim)
     algorithm = algorithms.get(entrant.name, **entrant.options)
 
     def run(key: jax.Array) -> jax.Array:
-        return jaxde.solve(problem, algorithm=algorithm, key=key, max_generations=entry.max_generations).fun
+        return jaxde.solve(problem, algorithm=algorithm, key=key, max_generations=generations).fun
 
     return jax.jit(run).lower(jax.random.key(0)).compile()
 

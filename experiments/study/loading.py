@@ -52,7 +52,7 @@ def load(folder: str | os.PathLike[str]) -> Results:
         )
         if found := _records(configuration, batches, evals):
             records[key] = found
-    info = {"control": None, "sweeps": {}} | manifest
+    info: Record = {"control": None, "sweeps": {}} | manifest
     return Results(pd.DataFrame(columns), traces, manifest["title"], info, records)
 
 

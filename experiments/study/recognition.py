@@ -62,7 +62,7 @@ class Judge:
         was, now = old["algorithm"], new["algorithm"]
         is_retired = was.get("name") == now.get("name") and was.get("revision") != now.get("revision")
         # Another revision has other insides. What it was last compared with stands in for them.
-        compared = origin.get("compared_with", was)
+        compared: Record = origin.get("compared_with") or was
         is_known = compared.get("revision") == now.get("revision")
         if is_retired:
             insides = {} if is_known else {key: now.get(key) for key in _INSIDES}
@@ -181,7 +181,7 @@ def _may_be_upgrade(change: Change, origin: Record) -> bool:
         return True
     if place != ["code"]:
         return False
-    return is_format_1 or origin["python"] != environment()["versions"]["python"]
+    return is_format_1 or bool(origin["python"] != environment()["versions"]["python"])
 
 
 def _describe_reads(names: list[str]) -> str:

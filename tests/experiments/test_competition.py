@@ -80,7 +80,7 @@ def study(tmp_path_factory):
 
 def test_the_files_hold_the_error_at_each_point(study, command):
     folder, seen = study
-    code, out, err = command("competition", folder, "--out", "out")
+    code, out, _ = command("competition", folder, "--out", "out")
     assert (code, out) == (0, "2 file(s) in out/cec2022\n2 file(s) in out/cec2017\n")
     assert {path.name for path in Path("out/cec2022").iterdir()} == {"a_1_2.txt", "A-2_1_2.txt"}
 

@@ -15,7 +15,7 @@ from jaxde.experiments.study import workers
 SPHERE = "classical/sphere"
 KEY = ("DE", SPHERE, 2)
 DE = AlgorithmEntry("de/rand/1/bin", label="DE", options={"population_size": 10, "scale_factor": 0.6})
-OWN = "import jax.numpy as jnp\ndef width(population): return jnp.nanmax(population.x) - jnp.nanmin(population.x)\n"
+OWN = "import jax.numpy as jnp\ndef width(p): return jnp.nanmax(p.x) - jnp.nanmin(p.x)\n"
 
 
 def width(population):
@@ -31,7 +31,6 @@ def run(folder, record, algorithms=(DE,)):
     return study.run(folder, workers=1, progress=False, report=False)
 
 
-@pytest.mark.thorough
 def test_records_are_those_of_solve(tmp_path):
     record = ["diversity", "scale_factor", width]
     results = run(tmp_path, record, [DE, External(one_draw)])
@@ -50,6 +49,7 @@ def test_records_are_those_of_solve(tmp_path):
     np.testing.assert_allclose(results.records[KEY]["scale_factor"][:, 1:], 0.6)
 
 
+@pytest.mark.thorough
 def test_a_finished_study_records_more_and_changes_no_result(tmp_path, monkeypatch):
     plain, file = run(tmp_path, None), tmp_path / "own.py"
     file.write_text(OWN)

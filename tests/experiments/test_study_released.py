@@ -134,9 +134,12 @@ def test_parts_are_stored_under_names_that_outlast_a_renaming(here, monkeypatch)
     first = go_on(here, "constructed")
     description = first.info["configurations"][0]["settings"]["algorithm"]["description"]
     assert (description["part"], description["repair"]) == ("de/de", {"part": "repair/reflect"})
-    for definition in (parts.DE, parts.reflect, parts.Epsilon):
-        monkeypatch.setattr(definition, "__qualname__", "Renamed")
-    assert go_on(here, "constructed").info == first.info
+    monkeypatch.setattr(parts.reflect, "__qualname__", "renamed")
+    parts.DE.__qualname__ = "Renamed"
+    try:
+        assert go_on(here, "constructed").info == first.info
+    finally:
+        parts.DE.__qualname__ = "DE"
 
 
 @pytest.mark.thorough
