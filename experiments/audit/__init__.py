@@ -8,7 +8,6 @@ import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import jax
 import pandas as pd
@@ -120,8 +119,9 @@ def audit(
     with contextlib.nullcontext(folder) if folder is not None else tempfile.TemporaryDirectory() as root:
 
         def finish(part: Study, name: str) -> pd.DataFrame:
-            options: dict[str, Any] = {"workers": workers, "overwrite": overwrite, "progress": progress}
-            results = part.run(Path(root, name), report=False, **options)
+            results = part.run(
+                Path(root, name), workers=workers, overwrite=overwrite, progress=progress, report=False
+            )
             for failure in results.info["failures"]:
                 raise ValueError("{algorithm} failed on {problem}. {message}".format(**failure))
             return results.runs

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxde.experiments import stats
+from jaxde.experiments.audit._problems import CONSTANT
+from jaxde.experiments.stats._ties import Floats, merge_ties
 
 SOLVED = 1e-8
 ALPHA = 0.01
@@ -30,8 +31,8 @@ _OUTCOMES = ("loses", "ties", "wins")
 class _Runs:
     """One algorithm's runs on one problem."""
 
-    errors: Any
-    success_evals: Any
+    errors: Floats
+    success_evals: Floats
     num_evals: float
 
     @classmethod
@@ -51,10 +52,16 @@ class _Runs:
         """The median evaluations to success; infinite unless most runs got there."""
         return float(np.median(self.success_evals))
 
-    @property
-    def standing(self) -> Any:
-        """A value for each run that puts solved runs first, the quickest ahead, and the rest by error."""
-        return np.where(np.isfinite(self.success_evals), -1 / self.success_evals, self.errors)
+
+def _standings(before: _Runs, after: _Runs, level: float) -> tuple[Floats, Floats]:
+    """A value for each run that puts solved runs first, the quickest ahead, and the rest by error.
+
+    Errors that differ only by the rounding of values near `level` tie.
+    """
+    errors = merge_ties(np.concatenate([before.errors, after.errors]), level)
+    evals = np.concatenate([before.success_evals, after.success_evals])
+    standings = np.where(np.isfinite(evals), -1 / evals, errors)
+    return standings[: len(before.errors)], standings[len(before.errors) :]
 
 
 def compare_forms(runs: pd.DataFrame, algorithm: str, functions: tuple[str, ...]) -> pd.DataFrame:
@@ -62,7 +69,8 @@ def compare_forms(runs: pd.DataFrame, algorithm: str, functions: tuple[str, ...]
     rows = []
     for check, forms in CHANGES.items():
         pairs = [[_Runs.of(runs, algorithm, f"{form}/{name}") for form in forms] for name in functions]
-        tests = _tests([(before.standing, after.standing) for before, after in pairs])
+        level = CONSTANT if "raised" in forms else 0.0
+        tests = _tests([_standings(before, after, level) for before, after in pairs])
         for name, (before, after), (p_value, sign) in zip(functions, pairs, tests, strict=True):
             by_evals = math.isfinite(before.evals) and math.isfinite(after.evals)
             old, new = (before.evals, after.evals) if by_evals else (before.error, after.error)
@@ -120,7 +128,7 @@ def compare_budgets(
     return pd.DataFrame(rows)
 
 
-def _tests(pairs: list[tuple[Any, Any]]) -> list[tuple[float, int]]:
+def _tests(pairs: list[tuple[Floats, Floats]]) -> list[tuple[float, int]]:
     """Rank-sum p-values after Holm's correction, each with 1 if the first is better, -1 if worse, or 0."""
     tests = [stats.rank_sum(first, second) for first, second in pairs]
     p_values = np.asarray(stats.holm([test.p_value for test in tests])).tolist()

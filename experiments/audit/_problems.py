@@ -3,12 +3,11 @@
 All are one function with different arguments, so an algorithm is compiled once for the lot.
 """
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from numpy.typing import NDArray
 
 from jaxde._core.problem import Problem
 from jaxde.problems import _classical
@@ -45,11 +44,14 @@ def make_problem(form: str, function: str, dim: int, seed: int) -> Problem:
     return Problem(_objective, -bound, bound, args=args, name=f"{form}/{function}", optimum=constant)
 
 
-def _objective(x: jax.Array, index: jax.Array, shift: jax.Array, matrix: jax.Array, constant: Any) -> Any:
-    return lax.switch(index, list(_FUNCTIONS), jnp.matmul(matrix, x - shift, precision="highest")) + constant
+def _objective(
+    x: jax.Array, index: jax.Array, shift: jax.Array, matrix: jax.Array, constant: jax.Array
+) -> jax.Array:
+    value: jax.Array = lax.switch(index, list(_FUNCTIONS), jnp.matmul(matrix, x - shift, precision="highest"))
+    return value + constant
 
 
-def _rotation(random: np.random.RandomState, dim: int) -> np.ndarray[Any, Any]:
+def _rotation(random: np.random.RandomState, dim: int) -> NDArray[np.float64]:
     """A uniformly random orthogonal matrix. Rounding hides most differences between LAPACK builds."""
     q, r = np.linalg.qr(random.standard_normal((dim, dim)))
     return np.asarray(np.round(q * np.sign(np.diag(r)), 10))

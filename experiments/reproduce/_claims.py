@@ -1,6 +1,6 @@
 """What a paper's tables say, put to our runs. A difference that chance could explain decides no claim."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -38,6 +38,11 @@ def is_ahead(lead: float, p_value: float) -> bool | None:
     return bool(lead > 0) if lead and p_value < LEVEL else None
 
 
+def weakest(standings: Collection[bool | None]) -> bool | None:
+    """False if any is false, else undecided if any is."""
+    return False if False in standings else None if None in standings else True
+
+
 def every(text: str, cases: Mapping[str, bool | None], noun: str) -> Claim:
     """A claim that holds if each case does. The keys describe the cases, and `None` is undecided."""
     if not cases:
@@ -46,7 +51,7 @@ def every(text: str, cases: Mapping[str, bool | None], noun: str) -> Claim:
     for words, wanted in (("False", False), ("Not distinguishable", None), ("True", True)):
         if some := [case for case, holds in cases.items() if holds is wanted]:
             sentences.append(f"{words} for {len(some)} of {counted(len(cases), noun)}: {listed(some, 8)}.")
-    outcome = FAILS if False in cases.values() else INDISTINCT if None in cases.values() else HOLDS
+    outcome = {False: FAILS, None: INDISTINCT, True: HOLDS}[weakest(cases.values())]
     return Claim(text, outcome, " ".join(sentences))
 
 
@@ -107,7 +112,7 @@ def lowest_mean(text: str, sheet: Sheet, noun: str) -> Claim:
     for problem in sheet.means.index:
         means = sheet.means.loc[problem]
         standings = {rival: _is_lower(sheet, problem, method, rival) for rival in rivals}
-        standing = next(s for s in (False, None, True) if s in standings.values())
+        standing = weakest(standings.values())
         rival = min((name for name in rivals if standings[name] is standing), key=means.__getitem__)
         figures = f"{number(means[method], '.4g')} against {number(means[rival], '.4g')}"
         cases[f"{problem} ({figures} for {sheet.outcome.shown(rival)})"] = standing

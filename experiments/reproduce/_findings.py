@@ -75,8 +75,8 @@ class Findings:
         if judged := match + conflict + self.tally[verdicts.UNCLEAR]:
             details.append(
                 f"Of {counted(judged, 'printed figure')} that could be judged, {match} match ours "
-                f"({self.tally[verdicts.AGREES]} agree), {conflict} do not, and {judged - match - conflict} "
-                "are unclear."
+                f"({self.tally[verdicts.AGREES]} agree), {conflict} conflict with ours, and the runs leave "
+                f"{judged - match - conflict} unclear."
             )
         return Verdict(headline, details)
 

@@ -140,14 +140,27 @@ def _reactor_evaluations(reactor: Sheet) -> Table:
     return Table("table-6-evaluations", "Table 6: evaluations", caption, columns, rows)
 
 
+def _has_fewer(own: Floats, other: Floats) -> tuple[bool | None, float]:
+    test = stats.rank_sum(own, other)
+    return claims.is_ahead(test.effect_size - 0.5, test.p_value), test.p_value
+
+
 def _fewest_on_the_reactor(reactor: Sheet) -> claims.Claim:
     arrivals, cases = _arrivals(reactor), {}
     if (own := arrivals.pop("MDE", None)) is not None:
         for rival, counts in arrivals.items():
-            test = stats.rank_sum(own, counts)
-            case = f"{rival} (rank-sum test, {p_phrase(test.p_value)})"
-            cases[case] = claims.is_ahead(test.effect_size - 0.5, test.p_value)
+            is_ahead, p_value = _has_fewer(own, counts)
+            cases[f"{rival} (rank-sum test, {p_phrase(p_value)})"] = is_ahead
     return claims.every("MDE needs the fewest evaluations on the reactor network.", cases, "rival")
+
+
+def _succeeds_sooner(sheet: Sheet, problem: str, rival: str) -> bool | None:
+    """By the rank-sum test. A published mean has no deviation, so it must lie outside our runs' range."""
+    own, other = (sheet.outcome.success_evals(problem, name).fillna(np.inf) for name in ("MDE", rival))
+    if len(other):
+        return _has_fewer(own.to_numpy(), other.to_numpy())[0]
+    printed = sheet.printed(problem, rival, "evaluations").value
+    return False if printed < own.min() else True if own.max() < np.nan_to_num(printed, nan=np.inf) else None
 
 
 def _claims(sheet: Sheet, reactor: Sheet) -> Iterator[claims.Claim]:
@@ -155,13 +168,8 @@ def _claims(sheet: Sheet, reactor: Sheet) -> Iterator[claims.Claim]:
     for problem in sheet.means.index:
         counts = sheet.outcome.success_evals(problem, "MDE")
         solved[f"{problem} ({counts.count()} of {len(counts)} runs)"] = bool(counts.notna().all())
-        speeds = {
-            sheet.outcome.shown(name): sheet.printed(problem, name, "evaluations").value
-            if name in sheet.outcome.lacking
-            else sheet.outcome.success_evals(problem, name).mean()
-            for name in sheet.algorithms
-        }
-        fastest[problem] = bool(counts.count()) and not any(s < speeds["MDE"] for s in speeds.values())
+        standings = [_succeeds_sooner(sheet, problem, rival) for rival in sheet.algorithms[1:]]
+        fastest[problem] = claims.weakest(standings)
     yield claims.every("Every run of MDE reaches an error of 1e-4 on every function.", solved, "function")
     yield claims.lowest_mean("MDE has the lowest mean error on every function.", sheet, "function")
     yield claims.every("MDE needs the fewest evaluations to succeed on every function.", fastest, "function")

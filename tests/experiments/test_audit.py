@@ -73,6 +73,15 @@ def test_errors_below_the_threshold_tie_and_speed_decides():
     assert (row["measure"], row["ratio"], row["flagged"]) == ("evals", 5, True)
 
 
+def test_the_rounding_of_the_constant_is_no_change():
+    """Every run stalls in one local minimum, whose error loses its last digits beside 10,000."""
+    error = 0.007396040334114932  # Of the Griewank function.
+    runs = pd.concat([rows("A", f"{form}/f", 1.0) for form in FORMS])
+    runs["error"] = np.where(runs["problem"] == "raised/f", (error + 1e4) - 1e4, error)
+    assert runs["error"].nunique() == 2
+    assert set(compare_forms(runs, "A", ("f",))["change"]) == {"same"}
+
+
 def test_a_gain_is_flagged_only_for_the_constant():
     table = verdicts(centred=(100.0,), rotated=(0.01,), raised=(0.01,))
     assert set(table["change"]) == {"better"}
@@ -100,6 +109,7 @@ def test_a_win_that_needs_the_extra_evaluations_is_flagged(own_evals, fair_error
     assert (row.before, row.after, row.flagged, row.evals_ratio) == ("wins", after, flagged, own_evals / 1000)
 
 
+@pytest.mark.thorough
 def test_gwo_is_drawn_to_the_origin(tmp_path, capsys):
     found = audit("gwo", rivals=["gwo"], folder=tmp_path, **SMALL)
     assert "origin" in found.flags
@@ -115,6 +125,7 @@ def test_gwo_is_drawn_to_the_origin(tmp_path, capsys):
     assert "budget: not flagged" in out
 
 
+@pytest.mark.thorough
 def test_lshade_is_not(compilations, capsys):
     found = audit("lshade", rivals=[], **SMALL | {"workers": 2})
     assert not {"origin", "constant"} & set(found.flags)

@@ -247,6 +247,18 @@ def test_the_reactor_counts_evaluations_to_the_first_feasible_success():
     assert [cell.text for cell in table.rows[0]] == ["MDE", "12729", "250", "2 of 3"]
 
 
+@pytest.mark.parametrize(
+    ("start", "standings"), [(100, [True, True]), (19_990, [None, False]), (30_000, [False, False])]
+)
+def test_fewer_evaluations_need_a_significant_lead(start, standings):
+    """DE/rand/1 is given 20,000 to 20,029 evaluations, and PSODE's printed mean is 18,204."""
+    results = changed(as_printed("mde"), lambda runs: runs["problem"] == "classical/sphere")
+    counts = np.where(results.runs["algorithm"] == "MDE", start + 9, 20_000) + np.tile(np.arange(30.0), 4)
+    evidence = PAPERS["mde"].evidence(replace(results, runs=results.runs.assign(success_evals=counts)))
+    sheet = evidence.sheet("classical", (2, 3))
+    assert [_mde._succeeds_sooner(sheet, "sphere", rival) for rival in ("DE/rand/1", "PSODE")] == standings
+
+
 def test_times_are_ratios_to_the_methods():
     findings = Findings(PAPERS["mde"], as_printed("mde"), {"reactor": {"MDE": 0.2, "DE": 0.1}})
     (table,) = (item for item in findings.items if getattr(item, "name", "") == "table-6-times")
@@ -310,6 +322,7 @@ def test_runs_can_be_cut_for_one_experiment():
         PAPERS["cde"].studies(runs=[5, 5])
 
 
+@pytest.mark.thorough
 def test_the_command_runs_resumes_and_reports(tmp_path, monkeypatch, compilations):
     paper = PAPERS["mde"]
     classical, reactor = paper.experiments
