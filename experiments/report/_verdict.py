@@ -32,7 +32,13 @@ def verdict(comparison: Comparison, *, round_control: bool = False) -> Verdict:
         headline = "No algorithm ranks ahead of another"
     else:
         headline = f"{listed(leaders)} {'ranks first' if len(leaders) == 1 else 'share first place'}"
-    beaten, details = _on_one_problem(comparison) if test.num_problems == 1 else _across(comparison)
+    if round_control and test.num_problems > 1:
+        beaten, details = _of_the_control(comparison)
+    else:
+        beaten, details = _on_one_problem(comparison) if test.num_problems == 1 else _across(comparison)
+    if round_control and (control := comparison.control) not in leaders:
+        place = f"place {1 + (ranks < ranks[control]).sum()} of {len(order)}"
+        return Verdict(f"{control} takes {place}, with a mean rank of {ranks[control]:.2f}", details)
     if len(leaders) == 1 and beaten is not None:
         if len(beaten) == len(order) - 1:
             headline += ", significantly ahead of " + (order[1] if len(order) == 2 else "every rival")
@@ -41,36 +47,30 @@ def verdict(comparison: Comparison, *, round_control: bool = False) -> Verdict:
         else:
             where = " over all problems" if test.num_problems > 1 else ""
             headline += f", but its lead{where} is not significant"
-    return _round_the_control(comparison, headline, details) if round_control else Verdict(headline, details)
+    return Verdict(headline, details)
 
 
-def _round_the_control(comparison: Comparison, headline: str, details: list[str]) -> Verdict:
-    """The opening for a control that was named beforehand: its place, and how it does against each rival."""
-    test, control = comparison.friedman, comparison.control
-    own, details = test.mean_ranks[control], details.copy()
-    if (place := 1 + int((test.mean_ranks < own).sum())) > 1:
-        details.insert(0, f"{headline}.")
-        headline = f"{control} takes place {place} of {len(comparison.order)}, with a mean rank of {own:.2f}"
-    sentences = []
-    if len(comparison.rivals) > 1 and test.p_value < comparison.alpha:
+def _of_the_control(comparison: Comparison) -> tuple[list[str], list[str]]:
+    """`_across` for a control that was named beforehand, which allows Holm's test in place of Nemenyi's."""
+    test, control, details = comparison.friedman, comparison.control, _overall(comparison)
+    beaten = comparison.rivals if test.p_value < comparison.alpha else []
+    if len(beaten) > 1:
         posthoc = test.posthoc(control).loc[comparison.rivals]
         is_sure = posthoc["holm"] < comparison.alpha
+        beaten = list(posthoc.index[is_sure & (posthoc["z"] > 0)])
         standings = {
-            "is ahead of": is_sure & (posthoc["z"] > 0),
-            "is behind": is_sure & (posthoc["z"] < 0),
-            "cannot be told from": ~is_sure,
+            "is ahead of": beaten,
+            "is behind": list(posthoc.index[is_sure & (posthoc["z"] < 0)]),
+            "cannot be told from": list(posthoc.index[~is_sure]),
         }
-        parts = [f"{words} {listed(posthoc.index[rows])}" for words, rows in standings.items() if rows.any()]
-        sentences.append(
-            f"As the control (Holm's test at {_level(comparison)}), {control} {'; it '.join(parts)}."
-        )
+        parts = [f"{words} {listed(names, 9)}" for words, names in standings.items() if names]
+        details.append(f"At {_level(comparison)} (Holm's test), {control} {'; it '.join(parts)}.")
     scores = {rival: count_marks(duels) for rival, duels in comparison.duels.items()}
     if counts := [f"{w}/{t}/{n} against {rival}" for rival, (w, t, n) in scores.items() if w + t + n]:
-        sentences.append(
-            f"The problems on which {control} is significantly better/not different/worse number "
-            f"{listed(counts, 9)}."
+        details.append(
+            f"Problem by problem, {control}'s significant wins/ties/losses are {listed(counts, 9)}."
         )
-    return Verdict(headline, [*sentences, *details] if place > 1 else [*details, *sentences])
+    return beaten, details
 
 
 def _level(comparison: Comparison) -> str:
@@ -94,25 +94,30 @@ def _split_rivals(comparison: Comparison, beaten: list[str], method: str) -> str
     return f"At {_level(comparison)} ({method}), {first} {'; it '.join(parts)}."
 
 
+def _overall(comparison: Comparison) -> list[str]:
+    """The two best mean ranks, and whether the ranks differ at all."""
+    test, (first, second, *others) = comparison.friedman, comparison.order
+    differs = test.p_value < comparison.alpha
+    details = [
+        f"Over {test.num_problems} problems, ranked by {comparison.statistic}, {first} has a mean rank of "
+        f"{test.mean_ranks[first]:.2f}, and {second} of {test.mean_ranks[second]:.2f}.",
+        f"The ranks {'differ' if differs else 'do not differ significantly'} at {_level(comparison)} "
+        f"({'Friedman' if others else 'sign'} test, {p_phrase(test.p_value)}).",
+    ]
+    if not differs and test.num_problems < _FEW_PROBLEMS:
+        details.append("With so few problems, this test has little power.")
+    return details
+
+
 def _across(comparison: Comparison) -> tuple[list[str], list[str]]:
     """The rivals that the leader surely beats over several problems, and the evidence."""
     test, (first, second, *others) = comparison.friedman, comparison.order
-    details = [
-        f"Over {test.num_problems} problems, ranked by {comparison.statistic}, {first} has a mean rank of "
-        f"{test.mean_ranks[first]:.2f}, and {second} of {test.mean_ranks[second]:.2f}."
-    ]
-    differs = test.p_value < comparison.alpha
-    details.append(
-        f"The ranks {'differ' if differs else 'do not differ significantly'} at {_level(comparison)} "
-        f"({'Friedman' if others else 'sign'} test, {p_phrase(test.p_value)})."
-    )
+    differs, details = test.p_value < comparison.alpha, _overall(comparison)
     beaten = [second] if differs else []
     if differs and others:
         nemenyi = test.posthoc(first)["nemenyi"]
         beaten = [name for name in comparison.order[1:] if nemenyi[name] < comparison.alpha]
         details.append(_split_rivals(comparison, beaten, "Nemenyi test"))
-    elif not differs and test.num_problems < _FEW_PROBLEMS:
-        details.append("With so few problems, this test has little power.")
     duels = (
         comparison.duels[second] if first == comparison.control else comparison.duels_between(first, second)
     )

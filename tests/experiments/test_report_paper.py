@@ -25,6 +25,7 @@ from jaxde.experiments.report._problem_tables import results as results_table
 from jaxde.experiments.report._published import with_published
 from jaxde.experiments.report._selection import problems_named
 from jaxde.experiments.report._setting import Setting
+from jaxde.experiments.report._verdict import verdict
 from jaxde.experiments.stats._comparison import Comparison
 
 RUNS = 6
@@ -220,6 +221,18 @@ def test_the_command_reports_on_a_part_round_the_studys_control(tmp_path, monkey
     ]:
         with pytest.raises(ValueError, match=message):
             write_report(results, tmp_path, **wrong)
+
+
+def test_a_control_that_leads_is_judged_by_holm_alone():
+    """Mean ranks 1, 2, 3 on 9 problems give z = 2.12 for the second: past Holm's 1.96, not Nemenyi's 2.34."""
+    comparison = Comparison(study("abc", range(1, 10)).runs, control="a")
+    assert verdict(comparison).headline == "a ranks first, significantly ahead of 1 of 2 rivals"
+    opening = verdict(comparison, round_control=True)
+    assert opening.headline == "a ranks first, significantly ahead of every rival"
+    assert opening.details[2:] == [
+        "At the 5% level (Holm's test), a is ahead of b and c.",
+        "Problem by problem, a's significant wins/ties/losses are 9/0/0 against b and 9/0/0 against c.",
+    ]
 
 
 def test_joined_runs_are_feasible_and_keep_the_figures_of_progress(tmp_path, no_drawing):
