@@ -135,8 +135,14 @@ def line_style(index: int) -> LineStyle:
 
 
 def label(name: str, length: float = 36) -> str:
-    """A name on one line, its middle cut out if it is too long for a figure."""
+    """A name on one line, its middle cut out if it is too long for a figure.
+
+    A sweep's settings differ only in their options' values, so the options' names are cut first.
+    """
     name, half = printable(name), int(length) // 2
+    for kept in range(12, 0, -1):
+        if len(name) > length:
+            name = re.sub(rf"\b(\w{{{kept}}})\w[\w…]+=", r"\1…=", name)
     return name if len(name) <= length else f"{name[: half - 1]}…{name[-half:]}"
 
 

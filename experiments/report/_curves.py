@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.collections import PolyCollection
@@ -26,7 +26,12 @@ from jaxde.experiments.stats._ties import Floats
 _MOST_BANDS = 4
 _MOST_POINTS = 150
 _MARKERS_ON_A_CURVE = 5
-_QUANTITIES = {"strategy_shares": "Share of each strategy"}
+_QUANTITIES = {
+    "strategy_shares": "share of each strategy",
+    "scale_factor": "mean F",
+    "crossover_rate": "mean CR",
+}
+_LINEAR = ("strategy_shares", "scale_factor", "crossover_rate", "success_rate", "population_size")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,7 @@ class _Curve:
     quartiles: Floats
     has_band: bool = True
     is_algorithm: bool = True
+    is_linear: bool = False
 
 
 # A title, and its curves from the front to the back.
@@ -87,7 +93,8 @@ def _draw(figure: Figure, place: Place, plot: _Plot) -> None:
     time = _time_scale(curves)
     # The first random points would flatten everything after them.
     start = 0 if time.zero is not None else time.limits[1] / 100
-    scale = Scale.fit(np.concatenate([c.quartiles[:, c.evals >= start].ravel() for c in curves]), 4)
+    shown = np.concatenate([c.quartiles[:, c.evals >= start].ravel() for c in curves])
+    scale = Scale.fit(shown, 4, is_linear=curves[0].is_linear)
     panel = Panel(figure, place, time, scale, title)
     for order, curve in reversed(list(enumerate(curves))):
         across, (low, centre, high) = time(curve.evals), scale(curve.quartiles)
@@ -185,7 +192,8 @@ def records(comparison: Comparison, results: Results, setting: Setting) -> Itera
         for name in block.samples:
             key = name, block.problem, block.dim or 0
             for quantity, values in results.records.get(key, {}).items():
-                if key in results.traces and np.isfinite(values).any():
+                has_one_strategy = quantity == "strategy_shares" and np.shape(values)[2:] == (1,)
+                if key in results.traces and np.isfinite(values).any() and not has_one_strategy:
                     keep = _thinned(len(results.traces[key].evals))
                     series = results.traces[key].evals[keep].astype(float), np.asarray(values, float)[:, keep]
                     found.setdefault(quantity, {}).setdefault(block, {})[name] = series
@@ -196,7 +204,9 @@ def records(comparison: Comparison, results: Results, setting: Setting) -> Itera
         ]
         is_single = all(curve.is_algorithm for _, curves in plots for curve in curves)
         caption = (
-            _median_of(words, plots, comparison.control) if is_single else f"{words}: the mean over runs."
+            _median_of(f"of the runs' {words}", plots, comparison.control)
+            if is_single
+            else f"The {words}, averaged over the runs."
         )
         drawn = {name for some in by_block.values() for name in some}
         caption += f" {setting.of(list(by_block), drawn)}"
@@ -221,4 +231,5 @@ def _recorded(
             for index, mean in enumerate(means)
         ]
         plots.append((f"{name}: {block.label}", parts))
-    return [(block.label, _curves(comparison, lines)), *plots] if lines else [*plots]
+    every = [(block.label, _curves(comparison, lines)), *plots] if lines else plots
+    return [(title, [replace(c, is_linear=quantity in _LINEAR) for c in curves]) for title, curves in every]

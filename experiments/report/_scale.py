@@ -30,13 +30,13 @@ class Scale:
     zero: float | None = None  # Where 0 is drawn; `None` on a linear scale.
 
     @classmethod
-    def fit(cls, values: Floats, num_ticks: int) -> "Scale":
+    def fit(cls, values: Floats, num_ticks: int, *, is_linear: bool = False) -> "Scale":
         values = values[np.isfinite(values)].clip(-1e300, 1e300)
         if not len(values):
             return cls((0.0, 1.0), [], [])
         low, high = float(values.min()), float(values.max())
         least = float(values[values > 0].min(initial=math.inf))
-        if low >= 0 and high > 30 * least:
+        if low >= 0 and high > 30 * least and not is_linear:
             bottom, top = math.log10(least), math.log10(high)
             step = math.ceil((top - bottom) / num_ticks)
             step = step if step <= 5 else 5 * math.ceil(step / 5)

@@ -289,6 +289,28 @@ def test_a_recorded_curve_is_the_median_on_the_protocols_own_counts():
     np.testing.assert_allclose(_curves._time_scale(curves)(evals), np.log10(evals))
 
 
+def test_rates_are_drawn_on_a_linear_scale_and_a_lone_strategy_not_at_all(no_drawing, monkeypatch):
+    results, panels = study("ab", [1], traced=True), []
+    rates = np.tile(np.geomspace(1, 1e-3, 20), (RUNS, 1))
+    records = {
+        key: {"success_rate": rates, "strategy_shares": np.full((RUNS, 20, count), 1 / count)}
+        for key, count in zip(results.traces, (1, 2), strict=True)
+    }
+    draw = _curves.Panel
+    monkeypatch.setattr(_curves, "Panel", lambda *args: panels.append(args[3:]) or draw(*args))
+    comparison = Comparison(results.runs)
+    list(_curves.records(comparison, replace(results, records=records), Setting(comparison, results)))
+    assert [(scale.zero, title) for scale, title in panels] == [(None, "cec2017/f1"), (None, "b: cec2017/f1")]
+
+
+def test_a_long_label_of_a_sweep_keeps_its_values():
+    assert (
+        _canvas.label("jade (top_share=0.05, population_size=20)") == "jade (top_share=0.05, populatio…=20)"
+    )
+    label = _canvas.label("de (scale_factor=0.55, crossover_rate=0.95, population_size=100)")
+    assert label == "de (sca…=0.55, cro…=0.95, pop…=100)"
+
+
 def test_curves_differ_without_colour():
     styles = [_canvas.line_style(index) for index in range(40)]
     assert len({(style["linestyle"], style["marker"]) for style in styles}) == 40
