@@ -15,6 +15,8 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future
 from typing import Any
 
+import jax
+
 from jaxde._core.checks import check_count
 from jaxde._host.task import ADVICE, Answers, Chunk, Task
 
@@ -108,6 +110,8 @@ class _Arrived(_Portable):
     def __call__(self, chunk: Chunk, ticket: str) -> Answers:
         import cloudpickle
 
+        if chunk.keys is not None:
+            _keep_off_accelerators()
         try:
             return self._task(chunk)
         except Exception as error:
@@ -117,6 +121,13 @@ class _Arrived(_Portable):
             except Exception:
                 raise RuntimeError("".join(traceback.format_exception_only(error))) from error
             raise
+
+
+@functools.cache
+def _keep_off_accelerators() -> None:
+    """Making a key starts JAX. Each process would claim most of a GPU, unless the user has limited that."""
+    if not any(name.startswith(("XLA_PYTHON_CLIENT_", "XLA_CLIENT_")) for name in os.environ):
+        jax.config.update("jax_platforms", "cpu")
 
 
 @functools.lru_cache(maxsize=1)

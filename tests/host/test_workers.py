@@ -238,3 +238,13 @@ def test_a_killed_search_leaves_a_checkpoint_and_no_workers(tmp_path):
         # The pipes close only when the workers, which share them, have gone.
         session.communicate(timeout=120)
     assert jaxde.load(tmp_path / "run.npz").num_evals in (10, 20, 30, 40)
+
+
+@pytest.mark.thorough
+def test_the_workers_of_a_noisy_problem_start_no_gpu(small, monkeypatch):
+    def platform(x, key):
+        return float(key.devices().pop().platform != "cpu")
+
+    # Only the workers read it. Without a GPU, one that tried to start it would fail.
+    monkeypatch.setenv("JAX_PLATFORMS", "cuda")
+    assert jaxde.minimize(platform, **small, noisy=True, host=True, workers=2).fun == 0
