@@ -8,7 +8,17 @@ from typing import Annotated
 
 import typer
 
-from jaxde.experiments.cli import audit, catalogue, compare, competition, options, report, reproduce, run
+from jaxde.experiments.cli import (
+    audit,
+    catalogue,
+    compare,
+    competition,
+    hardware,
+    options,
+    report,
+    reproduce,
+    run,
+)
 
 __all__ = ["main"]
 
@@ -27,6 +37,7 @@ app.command("report")(report.report)
 app.command("compare")(compare.compare)
 app.command("competition")(competition.competition)
 app.command("complexity")(competition.complexity)
+app.command("hardware")(hardware.hardware)
 app.command("reproduce")(reproduce.reproduce)
 app.command("audit")(audit.audit)
 

@@ -47,6 +47,9 @@ def run(
     max_evals: Annotated[str | None, options.count("Evaluations in a run. Default: the protocol's.")] = None,
     max_generations: Annotated[str | None, options.count("Generations in a run.")] = None,
     seed: options.Seed = None,
+    dtype: Annotated[
+        str | None, options.names("float64, the default; or float32, in which most GPUs are faster.", "TYPE")
+    ] = None,
     out: options.Out = None,
     workers: options.Workers = None,
     devices: Annotated[
@@ -79,7 +82,10 @@ def run(
         chosen, dim=[options.whole("--dim", text) for text in options.split("--dim", dim)] or None
     )
     chosen = _override(chosen, runs=options.whole("--runs", runs))
-    chosen = _override(chosen, seed=seed)
+    chosen = _override(_override(chosen, seed=seed), dtype=dtype)
+    if named_problems:
+        # The file's exclusions were for the file's problems.
+        chosen = dataclasses.replace(chosen, exclude=None)
     chosen = _override(chosen, exclude=options.split("--exclude", exclude) or None)
     chosen = _override(chosen, record=options.split("--record", record) or None)
     if control is not None or lists["algorithms"]:

@@ -86,14 +86,14 @@ def _matrix(results: Results, entry: Record, suite: str) -> NDArray[np.float64]:
 
 
 def _departures(entry: Record, suite: str) -> list[str]:
-    settings = entry["settings"]
-    protocol = entries(suite)[0].protocol(entry["dim"])
+    protocol, settings = entries(suite)[0].protocol(entry["dim"]), {"dtype": "float64"} | entry["settings"]
     return [
         f"On {suite} at D = {entry['dim']}, {name} is {settings[name]}, and the competition asks for {asked}."
         for name, asked in (
             ("runs", protocol.runs),
             ("max_evals", protocol.max_evals),
             ("zero_below", protocol.zero_below),
+            ("dtype", "float64"),
         )
         if settings[name] != asked
     ]

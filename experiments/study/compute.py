@@ -1,11 +1,12 @@
-"""Running one batch."""
+"""Running one batch, or on an accelerator the like batches of several problems."""
 
-from collections.abc import Callable
+import dataclasses
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from jax.sharding import Mesh
 
-from jaxde import Algorithm, Problem, Status
+from jaxde import Problem, Result, Status
 from jaxde._api.launch import launch
 from jaxde._api.options import Options
 from jaxde._core.state import largest_count
@@ -21,22 +22,44 @@ TRACE_POINTS = 100
 # Where a trace goes on, as multiples of one evaluation for each member in each generation.
 _BEYOND = np.concatenate([np.linspace(1, 2, TRACE_POINTS + 1)[1:], np.geomspace(2, 64, 71)[1:]])
 
+Progress = Callable[[float], None]
 
-def compute(batch: Batch, problem: Problem, progress: Callable[[float], None], mesh: Mesh | None) -> Arrays:
+
+def compute(batch: Batch, problem: Problem, progress: Progress, mesh: Mesh | None) -> Arrays:
     """The arrays of a batch's file. `progress` is told the finished share, and may raise to stop."""
+    configuration = batch.configuration
+    if isinstance(call := configuration.algorithm, ExternalCall):
+        counts = _trace_counts(configuration)
+        return _completed(
+            batch, external.search(call, batch, Evaluator(configuration.task), counts, progress)
+        )
+    return _completed(batch, _arrays(batch, launch(problem, _options(batch, progress, mesh))))
+
+
+def compute_together(
+    batches: Sequence[Batch], problems: Sequence[Problem], progress: Progress, mesh: Mesh | None
+) -> list[Arrays]:
+    """As `compute`, in one search, for batches that differ only in their problems and keys."""
+    each = [_options(batch, progress, mesh) for batch in batches]
+    targets, milestones = zip(*(batch.configuration.task.goals for batch in batches), strict=True)
+    rules = each[0].rules.replace(target=targets, milestone=milestones)
+    options = dataclasses.replace(each[0], rules=rules, keys=tuple(own.key for own in each))
+    arrays = _arrays(batches[0], launch(problems, options))
+    return [
+        _completed(batch, {name: array[number] for name, array in arrays.items()})
+        for number, batch in enumerate(batches)
+    ]
+
+
+def _completed(batch: Batch, arrays: Arrays) -> Arrays:
     configuration, task = batch.configuration, batch.configuration.task
-    counts = _trace_counts(configuration)
-    if isinstance(configuration.algorithm, ExternalCall):
-        arrays = external.search(configuration.algorithm, batch, Evaluator(task), counts, progress)
-    else:
-        arrays = _search(configuration.algorithm, batch, problem, counts, progress, mesh)
     task.check_unchanged()
     if not task.is_constrained:
         del arrays["trace_violation"]
     if task.has_callbacks:
         arrays["probe"] = Evaluator(task).probe()
     # Counts repeat where a protocol's points are among the even ones, or the budget is tiny.
-    trace_evals, kept = np.unique(np.array(counts, np.int64), return_index=True)
+    trace_evals, kept = np.unique(np.array(_trace_counts(configuration), np.int64), return_index=True)
     traces = {name: array[:, kept] for name, array in arrays.items() if name.startswith("trace_")}
     best, (target, _) = arrays["best"], task.goals
     optimum = np.nan if task.problem.optimum is None else task.problem.optimum
@@ -50,26 +73,20 @@ def compute(batch: Batch, problem: Problem, progress: Callable[[float], None], m
     }
 
 
-def _search(
-    algorithm: Algorithm,
-    batch: Batch,
-    problem: Problem,
-    counts: list[int],
-    progress: Callable[[float], None],
-    mesh: Mesh | None,
-) -> Arrays:
+def _options(batch: Batch, progress: Progress, mesh: Mesh | None) -> Options:
     configuration, task = batch.configuration, batch.configuration.task
+    assert not isinstance(configuration.algorithm, ExternalCall)
     target, milestone = task.goals
     rules = Rules(
         **configuration.budget,
         target=target,
         milestone=milestone,
-        history=counts,
+        history=_trace_counts(configuration),
         record=configuration.quantities,
     )
-    options = Options.read(
+    return Options.read(
         rules,
-        algorithm=algorithm,
+        algorithm=configuration.algorithm,
         key=batch.key,
         runs=batch.runs,
         progress=progress,
@@ -77,10 +94,13 @@ def _search(
         host=task.entry.host,
         on_error=task.entry.on_error,
     )
-    result = launch(problem, options)
+
+
+def _arrays(batch: Batch, result: Result) -> Arrays:
+    statuses = np.vectorize(lambda code: Status(code).name.lower())(np.asarray(result.status))
     records = {
         record_array(number): np.asarray(result.records[name], np.float64)
-        for number, (name, _) in enumerate(configuration.quantities)
+        for number, (name, _) in enumerate(batch.configuration.quantities)
     }
     return {
         "best": np.asarray(result.fun, np.float64),
@@ -88,8 +108,8 @@ def _search(
         "feasible": np.asarray(result.feasible, bool),
         "num_evals": np.asarray(result.num_evals, np.int64),
         "num_generations": np.asarray(result.num_generations, np.int64),
-        "success_evals": np.asarray(result.state.milestone_evals),
-        "status": np.array([Status(code).name.lower() for code in np.asarray(result.status).tolist()]),
+        "success_evals": np.asarray(result.state.milestone_evals, np.int64),
+        "status": statuses,
         "x": np.asarray(result.state.best.x, np.float64),
         "trace_best": np.asarray(result.history, np.float64),
         "trace_violation": np.asarray(result.history_violation, np.float64),

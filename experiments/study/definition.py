@@ -13,7 +13,7 @@ from jaxde.experiments.study.workers import Devices
 
 @dataclass(frozen=True)
 class Study(Design):
-    """Algorithms × problems × runs, computed in float64 into a folder from which it can go on.
+    """Algorithms × problems × runs, computed into a folder from which it can go on.
 
     Attributes:
         algorithms: Each an `AlgorithmEntry`, or just its `algorithm`.
@@ -30,6 +30,7 @@ class Study(Design):
         control: The label of the algorithm that the report tests the others against; by default the best.
         record: What to note during each run, as for `jaxde.solve`; a function may also be `"file.py:name"`.
             The report plots it, and `Results.records` holds it.
+        dtype: "float64", or "float32" for an accelerator that is slow in float64. The title then says so.
     """
 
     @staticmethod

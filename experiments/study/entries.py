@@ -107,3 +107,4 @@ class Design:
     exclude: str | int | Sequence[str | int] | None = None
     control: str | None = None
     record: Quantity | Sequence[Quantity] | Mapping[str, Quantity] | None = None
+    dtype: str = "float64"

@@ -178,6 +178,8 @@ def _configure(
 ) -> Configuration:
     budget = _budget(contender, task, study)
     algorithm, options = contender.build(task.problem)
+    if isinstance(algorithm, ExternalCall) and task.dtype != "float64":
+        raise ValueError(f"{contender.label} is an External, which works in float64. Leave dtype out.")
     record, recorded, failure = None, {}, task.failure
     try:
         record = contender.identify(algorithm, options, task, min(task.runs, BATCH_RUNS), budget)
@@ -195,6 +197,7 @@ def _configure(
         "seed": seed,
         "zero_below": task.zero_below,
         "success_tol": task.success_tol,
+        **({} if task.dtype == "float64" else {"dtype": task.dtype}),
     }
     # As it will be read back, so that the two compare equal.
     settings = json.loads(json.dumps(settings))

@@ -14,7 +14,7 @@ from jaxde._engine.model import Model, Outputs
 from jaxde._engine.tracing import outline, trace
 from jaxde._host.search import make_task
 from jaxde._host.task import Chunk
-from jaxde.experiments.study.tasks import Task
+from jaxde.experiments.study.tasks import Task, in_mode
 
 Floats = NDArray[np.float64]
 
@@ -31,7 +31,7 @@ class Outcome(NamedTuple):
 
 
 class Evaluator:
-    """Build it in 64-bit mode. It can then be called in any.
+    """Build it in the task's mode. It can then be called in any.
 
     Attributes:
         lower: The lower ends of the searched box, which leaves fixed variables out.
@@ -43,6 +43,7 @@ class Evaluator:
         self._host = make_task(problem, "on_error" in task.record) if task.entry.host else None
         model = jax.device_put(outline(problem) if task.entry.host else trace(problem))
         self.lower, self.upper = (np.array(end, np.float64) for end in model.space.box())
+        self._dtype = task.dtype
         self._noisy, self._is_constrained = problem.noisy, task.is_constrained
         # These run once for each evaluation, so the model is bound here rather than flattened each time.
         self._decode = jax.jit(lambda point: model.space.decode(point))
@@ -55,13 +56,13 @@ class Evaluator:
         """The flat variables, as in a batch's `x`, that a point of the searched box stands for."""
         if self._is_plain:
             return point
-        with jax.enable_x64(True):
+        with in_mode(self._dtype):
             return np.asarray(self._decode(point))
 
     def __call__(self, x: Floats, noise: tuple[int, int] = (0, 0)) -> Outcome:
         """The functions at flat variables. `noise` is the key of a noisy problem, as two words."""
         words = np.array(noise, np.uint32) if self._noisy else None
-        with jax.enable_x64(True):
+        with in_mode(self._dtype):
             if self._host is None:
                 joined = np.asarray(self._outputs(x, words), np.float64)
                 value, ineq, eq = joined[0], *np.split(joined[1:], [self._inequalities])

@@ -16,7 +16,7 @@ from jax.extend.core import ClosedJaxpr
 
 from jaxde._core.problem import Problem, exact_space
 from jaxde.experiments.study.contenders import ExternalCall
-from jaxde.experiments.study.plan import Configuration
+from jaxde.experiments.study.plan import Batch, Configuration
 from jaxde.experiments.study.tasks import Task
 from jaxde.problems import Benchmark
 
@@ -39,10 +39,16 @@ class Objectives:
         index = np.int32(self.tasks.index(task))
         return Problem(self._evaluate, task.problem.lower, task.problem.upper, args=(index,))
 
+    @staticmethod
+    def apart(task: Task) -> Problem:
+        """The task's problem for a search of several at once, where a switch would run all its branches."""
+        problem = task.problem
+        return Problem(lambda x: problem.fun(_black_box(x)), problem.lower, problem.upper)
+
     def _trace(self) -> ClosedJaxpr:
         # The spare branch keeps a lone problem inside a switch too.
         branches = [*(task.problem.fun for task in self.tasks), lambda x: x[0]]
-        point = jax.ShapeDtypeStruct((self.tasks[0].problem.dim,), np.float64)
+        point = jax.ShapeDtypeStruct((self.tasks[0].problem.dim,), self.tasks[0].dtype)
         return jax.make_jaxpr(lambda x, index: lax.switch(index, branches, x))(point, np.int32(0))
 
     def _evaluate(self, x: jax.Array, index: jax.Array) -> object:
@@ -89,6 +95,20 @@ def share_programs(configurations: list[Configuration]) -> list[Program]:
         tasks = tuple(dict.fromkeys(member.task for member in members if not member.runs_alone))
         programs.append(Program(members, objectives.setdefault(tasks, Objectives(tasks))))
     return programs
+
+
+def can_join(batch: Batch, other: Batch) -> bool:
+    """Whether two batches of one program can be searched together."""
+    ours, theirs = batch.configuration, other.configuration
+    is_same_search = (ours.contender, ours.budget, batch.first_run, batch.runs) == (
+        theirs.contender,
+        theirs.budget,
+        other.first_run,
+        other.runs,
+    )
+    # Options that follow the problem give each its own algorithm.
+    is_same_search &= not (callable(ours.contender.entry.options) or ours.runs_alone)
+    return is_same_search and _can_share(ours.task) and _can_share(theirs.task)
 
 
 def _can_share(task: Task) -> bool:

@@ -46,7 +46,7 @@ class Verdict:
 
 
 class Judge:
-    """Judges the stored batches of some configurations. Use it in 64-bit mode."""
+    """Judges the stored batches of some configurations. Use it in their mode."""
 
     def __init__(self, configurations: list[Configuration]) -> None:
         programs = share_programs(configurations)
@@ -139,7 +139,8 @@ class Judge:
         now = np.array([evaluate(x)[:2] for x in arrays["x"][rows]])
         # Compiled arithmetic rounds otherwise for one point than for a batch, which shows where terms cancel.
         early = np.abs(arrays["trace_best"][rows, 0])
-        slack = 0.0 if task.entry.host else 1e-14 * early[np.isfinite(early)].max(initial=1.0)
+        eps = float(np.finfo(task.dtype).eps)
+        slack = 0.0 if task.entry.host else 50 * eps * early[np.isfinite(early)].max(initial=1.0)
         return _are_close(now, np.stack([arrays["best"], arrays["violation"]], 1)[rows], slack)
 
     def _is_repeatable(self, task: Task, arrays: Arrays) -> bool:

@@ -5,8 +5,6 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-import jax
-
 from jaxde.experiments.results import Results
 from jaxde.experiments.study.callbacks import float64_in_every_thread
 from jaxde.experiments.study.entries import Design
@@ -16,6 +14,7 @@ from jaxde.experiments.study.programs import share_programs
 from jaxde.experiments.study.progress import Display, counted
 from jaxde.experiments.study.sharing import Claim, read_shard
 from jaxde.experiments.study.store import Store
+from jaxde.experiments.study.tasks import in_mode, read_dtype
 from jaxde.experiments.study.user_files import explain
 from jaxde.experiments.study.workers import Devices, Workers, default_workers, read_hardware
 
@@ -34,13 +33,14 @@ def run_study(
 ) -> Results:
     """See `Study.run`. The configurations of `more` join the study's own in its folder."""
     (workers, mesh), part = read_hardware(workers, devices), read_shard(shard)
-    with jax.enable_x64(True):
+    dtype = read_dtype(study)
+    with in_mode(dtype):
         planned = [c for design in (study, *more) for c in make_configurations(design)]
     has_callbacks = any(configuration.task.has_callbacks for configuration in planned)
     display = Display(progress)
     mode = float64_in_every_thread() if has_callbacks else contextlib.nullcontext()
     with mode, Claim(folder, part).held() as claim:
-        with jax.enable_x64(True):
+        with in_mode(dtype):
             store = Store(claim, study, planned, overwrite)
             programs = share_programs(store.configurations)
         claim.turn.release()
@@ -81,11 +81,10 @@ def _left_to_others(results: Results, store: Store) -> int:
 
 
 def _write_report(results: Results, folder: Path, display: Display) -> None:
-    has_control = results.info["control"] in set(results.runs["algorithm"])
     try:
         # It loads pandas, SciPy and Matplotlib.
         from jaxde.experiments.report import write_report
 
-        write_report(results, folder, control=results.info["control"] if has_control else None)
+        write_report(results, folder)
     except Exception as error:
         display.warn(f"The results are stored, but the report failed. {explain(error)}")

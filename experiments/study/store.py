@@ -71,10 +71,8 @@ class Store:
         self._seconds = float(previous.get("seconds", 0.0)) if self._rows else 0.0
         if self._rows and not self.missing:
             self._environment = {name: previous.get(name, value) for name, value in self._environment.items()}
-        if self.missing or (previous.get("configurations"), previous.get("control")) != (
-            records,
-            study.control,
-        ):
+        is_same = previous.get("configurations") == records and previous.get("control") == study.control
+        if self.missing or not is_same:
             _remove_report(folder)
         for path in stock.stale:
             path.unlink(missing_ok=True)
@@ -135,9 +133,8 @@ class Store:
                 batches = {batch.file: batch for batch in configuration.batches}
                 for record, arrays in layout.stored_batches(self.folder, configuration.record):
                     batch = batches[record["file"]]
-                    if batch not in self._earlier_rows or len(record["record"]) == len(
-                        configuration.recorded
-                    ):
+                    has_records = len(record["record"]) == len(configuration.recorded)
+                    if has_records or batch not in self._earlier_rows:
                         self._rows[batch] = _csv_rows(batch, arrays)
         self._seconds += seconds
         self._write_manifest(previous)
@@ -198,14 +195,15 @@ class Store:
             elif any(batch not in self._own and batch not in self._rows for batch in c.batches):
                 # What another shard found stands until that one tries again.
                 failed += [old for old in previous.get("failures", []) if c.names.items() <= old.items()]
+        dtype = self.configurations[0].task.dtype
         manifest = {
             "format": layout.FORMAT,
             "format_version": layout.FORMAT_VERSION,
-            "title": self._study.title,
+            "title": self._study.title + ("" if dtype == "float64" else f" ({dtype})"),
             "control": self._study.control,
             "sweeps": _sweeps(self.configurations),
             "seed": self.configurations[0].settings["seed"],
-            "dtype": "float64",
+            "dtype": dtype,
             **self._environment,
             "complete": not (self.missing or failed),
             "seconds": round(self._seconds, 1),

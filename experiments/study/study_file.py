@@ -20,7 +20,7 @@ FORMAT_VERSION = 1
 
 _BUDGET = ("max_evals", "evals_per_dim", "max_generations")
 # A function in a user's file may have had options of these names before they were keys.
-_LATER_KEYS = ("exclude", "control", "record")
+_LATER_KEYS = ("exclude", "control", "record", "dtype")
 _STUDY: tuple[str, ...] = ("title", "algorithms", "problems", "suites", "dim", "runs", *_BUDGET, "seed")
 _STUDY += ("data_dir", *_LATER_KEYS)
 _PROBLEM: tuple[str, ...] = ("name", "label", "dim", "shift", "runs", *_BUDGET, "zero_below", "success_tol")
@@ -32,6 +32,7 @@ _OTHER_WORDS = {
     **dict.fromkeys(("budget", "evaluations", "max_fes", "maxfes"), "max_evals"),
     **dict.fromkeys(("repeats", "repetitions", "trials"), "runs"),
     "key": "seed",
+    "precision": "dtype",
 }
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

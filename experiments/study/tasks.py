@@ -4,7 +4,8 @@ import dataclasses
 import inspect
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeVar, overload
+from contextlib import AbstractContextManager
+from typing import TypeVar, overload
 
 import jax
 import numpy as np
@@ -40,6 +41,7 @@ class Task:
     Attributes:
         problem: What is searched.
         given: The problem as the user gave it.
+        dtype: The precision of its search. Build and use it in JAX's mode for that.
         suite: The name of its suite, if it is built in.
         record: What identifies the problem in `study.json`.
         formula: Equal for users' problems that differ only in their data.
@@ -49,6 +51,7 @@ class Task:
     label: str
     problem: Problem
     given: Problem
+    dtype: str
     suite: str | None
     entry: ProblemEntry
     runs: int
@@ -80,7 +83,9 @@ class Task:
         if self.problem.optimum is None:
             return -np.inf, -np.inf
         target = self.problem.optimum + self.zero_below if self.zero_below else -np.inf
-        return target, max(self.problem.optimum + self.success_tol, target)
+        success, rounded = max(self.problem.optimum + self.success_tol, target), np.dtype(self.dtype).type
+        with np.errstate(over="ignore"):
+            return float(rounded(target)), float(rounded(success))
 
     def check_unchanged(self) -> None:
         """Raise if a global or an array that the problem reads was changed after the study had noted it."""
@@ -97,7 +102,7 @@ class Task:
 def as_list(value: Sequence[_Item]) -> list[_Item]: ...
 @overload
 def as_list(value: object) -> list[object]: ...
-def as_list(value: object) -> list[Any]:
+def as_list(value: object) -> Sequence[object]:
     """The items of a list, or a lone value as a list of one."""
     return list(value) if isinstance(value, list | tuple | range) else [value]
 
@@ -107,6 +112,18 @@ def check_label(label: object) -> str:
     if not isinstance(label, str) or not label.strip() or any(c < " " or c in "\x7f\x85" for c in label):
         raise ValueError(f"A label must be one line of text, got {label!r}.")
     return label.strip()
+
+
+def read_dtype(study: Design) -> str:
+    """The precision of a study's searches."""
+    name = getattr(study.dtype, "__name__", None) or str(study.dtype)
+    return check_choice("dtype", name, ("float64", "float32"))
+
+
+def in_mode(dtype: str) -> AbstractContextManager[None]:
+    """JAX's mode for that precision. It holds in this thread alone."""
+    mode: AbstractContextManager[None] = jax.enable_x64(dtype == "float64")
+    return mode
 
 
 def read_tasks(study: Design, files: UserFiles) -> list[Task]:
@@ -125,7 +142,7 @@ def read_tasks(study: Design, files: UserFiles) -> list[Task]:
             raise ValueError("dim is an empty list. Give at least one dimension, or leave it out.")
         for dim in dict.fromkeys(None if d is None else _check_dim(d) for d in as_list(dims)):
             for label, problem, record in _build(entry, source, dim, study):
-                task = _task(check_label(label), in_float64(problem), entry, record, study)
+                task = _task(check_label(label), _in_default_float(problem), entry, record, study)
                 if tasks.setdefault((task.label, problem.dim), task) is not task:
                     raise ValueError(
                         f"The problem {task.label!r} is listed twice at dim={problem.dim}. "
@@ -170,8 +187,8 @@ def survey(problem: Problem) -> Survey:
     return Survey(fun=problem.fun, ineq=problem.ineq, eq=problem.eq, args=problem.args)
 
 
-def in_float64(problem: Problem) -> Problem:
-    """The problem with float64 variables, whatever the type of its bounds."""
+def _in_default_float(problem: Problem) -> Problem:
+    """The problem with variables of JAX's default float, whatever the type of its bounds."""
     space = exact_space(problem)
     leaves = (
         Variable(leaf.shape, None) if isinstance(leaf, Variable) else leaf for leaf in space.layout.leaves
@@ -255,7 +272,7 @@ def _user_problem(source: UserObject, dim: int | None) -> Problem:
 def _task(label: str, problem: Problem, entry: ProblemEntry, record: Record, study: Design) -> Task:
     protocol = getattr(problem, "protocol", None)
 
-    def setting(name: str, default: float) -> Any:
+    def setting(name: str, default: float) -> float:
         levels = (getattr(level, name, None) for level in (entry, study, protocol))
         return next((value for value in levels if value is not None), default)
 
@@ -285,6 +302,8 @@ def _task(label: str, problem: Problem, entry: ProblemEntry, record: Record, stu
                 searched, record["code"] = with_cast_callbacks(problem), survey(problem).code
         except Exception as error:
             failure = explain(error).replace("pass host=True", _HOST_ADVICE)
+    if "code" in record and read_dtype(study) != "float64":
+        raise ValueError(f"{label} is evaluated by Python code, which works in float64. Leave dtype out.")
     for name in ("zero_below", "success_tol"):
         if problem.optimum is None and getattr(entry, name):
             raise ValueError(f"{name} needs a known optimum. Build {label} with Problem(..., optimum=...).")
@@ -292,6 +311,7 @@ def _task(label: str, problem: Problem, entry: ProblemEntry, record: Record, stu
         label=label,
         problem=searched,
         given=problem,
+        dtype=read_dtype(study),
         suite=str(problem.name).partition("/")[0] if is_named else None,
         entry=entry,
         runs=check_count("runs", setting("runs", DEFAULT_RUNS)),

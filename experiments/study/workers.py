@@ -14,7 +14,7 @@ from jaxde._core.checks import check_count
 from jaxde._core.hardware import on_cpu
 from jaxde._driver.devices import read_devices
 from jaxde._engine.memory import memory_size
-from jaxde.experiments.study.compute import compute
+from jaxde.experiments.study.compute import compute, compute_together
 from jaxde.experiments.study.external import cautions
 from jaxde.experiments.study.layout import Arrays
 from jaxde.experiments.study.plan import Batch
@@ -22,6 +22,7 @@ from jaxde.experiments.study.programs import Program
 from jaxde.experiments.study.progress import Display
 from jaxde.experiments.study.schedule import Wave, waves
 from jaxde.experiments.study.store import Store
+from jaxde.experiments.study.tasks import in_mode
 from jaxde.experiments.study.user_files import explain
 
 _SECONDS_BETWEEN_UPDATES = 0.25
@@ -70,7 +71,7 @@ class Workers:
         self._count, self._store, self._display, self._mesh = count, store, display, mesh
         self._batches = store.to_do
         self._stopping = threading.Event()
-        self._running: dict[Future[Arrays], Batch] = {}
+        self._running: dict[Future[list[Arrays]], tuple[Program, list[Batch]]] = {}
         self._shares: dict[Batch, float] = {}
         self._total_weight = sum(batch.weight for batch in self._batches)
         self._cautions = set[str]()
@@ -93,50 +94,68 @@ class Workers:
     def _run_wave(self, wave: Wave, pool: ThreadPoolExecutor) -> None:
         while wave.waiting or self._running:
             while len(self._running) < self._count and (taken := self._take(wave)):
-                program, batch = taken
-                self._running[pool.submit(self._work, wave, program, batch)] = batch
+                self._running[pool.submit(self._work, wave, *taken)] = taken
             for future in wait(self._running, _SECONDS_BETWEEN_UPDATES, FIRST_COMPLETED).done:
-                self._collect(future)
+                self._collect(wave, future)
             self._show()
 
-    def _take(self, wave: Wave) -> tuple[Program, Batch] | None:
-        return wave.take(beside_python=any(b.configuration.runs_alone for b in self._running.values()))
+    @property
+    def _under_way(self) -> list[Batch]:
+        return [batch for _, batches in self._running.values() for batch in batches]
 
-    def _work(self, wave: Wave, program: Program, batch: Batch) -> Arrays:
+    def _take(self, wave: Wave) -> tuple[Program, list[Batch]] | None:
+        # One problem's runs do not fill an accelerator. A CPU gains nothing from more.
+        room = 0 if on_cpu() else memory_size() / 2 / self._count
+        return wave.take(beside_python=any(b.configuration.runs_alone for b in self._under_way), room=room)
+
+    def _work(self, wave: Wave, program: Program, batches: list[Batch]) -> list[Arrays]:
         def progress(share: float) -> None:
             if self._stopping.is_set():
                 raise _Stopped
             # The first report comes before the search's loop is compiled.
-            if batch in self._shares:
+            if batches[0] in self._shares:
                 wave.compiled.add(program)
-            self._shares[batch] = share
+            self._shares.update(dict.fromkeys(batches, share))
 
+        tasks = [batch.configuration.task for batch in batches]
         try:
-            # JAX's mode belongs to the thread.
-            with jax.enable_x64(True):
-                problem = program.objectives.problem(batch.configuration.task)
-                return compute(batch, problem, progress, self._mesh)
+            with in_mode(tasks[0].dtype):
+                if len(batches) == 1:
+                    return [compute(batches[0], program.objectives.problem(tasks[0]), progress, self._mesh)]
+                problems = [program.objectives.apart(task) for task in tasks]
+                return compute_together(batches, problems, progress, self._mesh)
         finally:
             # After a failure too, or the program's other batches would wait for ever.
             wave.compiled.add(program)
 
-    def _collect(self, future: Future[Arrays]) -> None:
-        batch, error = self._running.pop(future), future.exception()
+    def _collect(self, wave: Wave, future: Future[list[Arrays]]) -> None:
+        (program, batches), error = self._running.pop(future), future.exception()
         if error is None:
-            has_changed = self._store.add(batch, future.result())
-            for caution in cautions(future.result()) + [_CHANGED] * has_changed:
-                if (message := f"{batch.configuration.label} {caution}") not in self._cautions:
-                    self._cautions.add(message)
-                    self._display.warn(message)
+            for batch, arrays in zip(batches, future.result(), strict=True):
+                for caution in cautions(arrays) + [_CHANGED] * self._store.add(batch, arrays):
+                    self._warn_once(f"{batch.configuration.label} {caution}")
+                self._end(batch, str(batch.configuration))
         elif isinstance(error, KeyboardInterrupt):
             raise error
-        elif self._store.fail(batch.configuration, explain(error)):
-            self._display.warn(f"{batch.configuration} failed. {explain(error)}")
+        elif len(batches) > 1:
+            self._warn_once(f"A search of several problems failed, so each goes alone. {explain(error)}")
+            wave.retry_apart(program, batches)
+        else:
+            if self._store.fail(batches[0].configuration, explain(error)):
+                self._display.warn(f"{batches[0].configuration} failed. {explain(error)}")
+            self._end(batches[0], None)
+
+    def _warn_once(self, message: str) -> None:
+        if message not in self._cautions:
+            self._cautions.add(message)
+            self._display.warn(message)
+
+    def _end(self, batch: Batch, finished: str | None) -> None:
         self._ended += 1
         self._ended_weight += batch.weight
-        self._show(None if error else str(batch.configuration))
+        self._show(finished)
 
     def _show(self, finished: str | None = None) -> None:
-        partly = sum(batch.weight * self._shares.get(batch, 0.0) for batch in self._running.values())
+        partly = sum(batch.weight * self._shares.get(batch, 0.0) for batch in self._under_way)
         share = (self._ended_weight + partly) / self._total_weight
         self._display.update(share, self._ended, len(self._batches), finished)

@@ -77,9 +77,13 @@ def _run_together(problems: Sequence[Problem], options: Options) -> tuple[Suite,
     suite = Suite.of([_traced(problem) for problem in problems])
     _check_watchable(options, suite)
     options, runs, models, plans = _without_gradients(options), options.runs or 1, [], []
-    targets = _one_each(options.rules.target, len(problems))
-    for problem, model, target in zip(problems, _constant(suite).models, targets, strict=True):
-        own = dataclasses.replace(options, rules=options.rules.replace(target=target))
+    targets, milestones = (
+        _one_each(v, len(problems)) for v in (options.rules.target, options.rules.milestone)
+    )
+    for problem, model, target, milestone in zip(
+        problems, _constant(suite).models, targets, milestones, strict=True
+    ):
+        own = dataclasses.replace(options, rules=options.rules.replace(target=target, milestone=milestone))
         model, plan = starting.compiled(problem, model, own)
         models.append(_sharing_points(model, options, runs))
         plans.append(plan)
@@ -92,11 +96,15 @@ def _run_together(problems: Sequence[Problem], options: Options) -> tuple[Suite,
 
 
 def _run(searched: Model | Suite, start: Any, stages: tuple[int, ...], runs: int, options: Options) -> Result:
-    algorithm, searched, start, key = placed((options.algorithm, searched, start, options.key), options.mesh)
+    keys = options.keys or [options.key] * len(searched.models)
+    algorithm, searched, start, keys = placed((options.algorithm, searched, start, keys), options.mesh)
     mesh = options.mesh if runs > 1 else None
     with _explaining_failures():
         if not isinstance(start, State):
-            start = program.start(algorithm, searched, streams(key, options.runs), start, mesh)
+            each = [streams(key, options.runs) for key in keys]
+            start = program.start(
+                algorithm, searched, each if isinstance(searched, Suite) else each[0], start, mesh
+            )
         advance = functools.partial(program.advance, algorithm, searched, stages=stages, mesh=mesh)
         if in_transformation(algorithm, searched, start):
             return advance(start, program.Pause.at())

@@ -35,6 +35,8 @@ class Options:
     host: bool
     workers: int | Executor | None
     forgives: bool
+    # For a list of problems: each one's own key, in place of `key`.
+    keys: tuple[Key, ...] = ()
 
     @classmethod
     def read(

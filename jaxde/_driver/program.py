@@ -77,12 +77,12 @@ def plan_stages(
 def start(
     algorithm: Algorithm,
     searched: Model | Suite,
-    stream: jax.Array,
+    stream: jax.Array | list[jax.Array],
     plan: Plan | list[Plan],
     mesh: Mesh | None = None,
     rounds: Rounds = PLAIN,
 ) -> State:
-    """The state of each stream's run after its first sample. A suite takes a plan for each problem."""
+    """Each stream's run after its first sample. A suite takes a plan and streams for each problem."""
     return _start(algorithm, searched, stream, plan, rounds, mesh=mesh)
 
 
@@ -90,7 +90,7 @@ def start(
 def _start(
     algorithm: Algorithm,
     searched: Model | Suite,
-    stream: jax.Array,
+    stream: Any,
     plan: Any,
     rounds: Rounds,
     *,
@@ -99,14 +99,15 @@ def _start(
     def start_run(rounds: Rounds, algorithm: Algorithm, model: Model, plan: Plan, stream: jax.Array) -> State:
         return rounds.start(algorithm, model, stream, plan)
 
-    def start_runs(model: Model, plan: Plan) -> State:
+    def start_runs(model: Model, own: tuple[Plan, jax.Array]) -> State:
+        plan, stream = own
         common = (rounds, algorithm, model, plan)
         if stream.ndim == 1:
             return start_run(*common, stream)
         return each_run(start_run, common, stream, runs_at_once(searched.models, plan.members), mesh)  # type: ignore[no-any-return]
 
-    is_suite = isinstance(searched, Suite)
-    return check_state_fits(searched.each(start_runs, stacked(plan) if is_suite else plan))  # type: ignore[no-any-return]
+    inputs = (stacked(plan), stacked(stream)) if isinstance(searched, Suite) else (plan, stream)
+    return check_state_fits(searched.each(start_runs, inputs))  # type: ignore[no-any-return]
 
 
 @tuned_jit("stages", "mesh")

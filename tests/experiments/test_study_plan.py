@@ -149,7 +149,7 @@ def test_waves_hand_out_each_missing_batch_once(workers):
     for wave in waves(share_programs(configurations), missing, workers):
         sizes.append(len(wave.waiting))
         while wave.waiting:
-            program, batch = wave.take()
+            program, (batch,) = wave.take()
             taken.append(batch)
             wave.compiled.add(program)
     assert sorted(batch.file for batch in taken) == sorted(batch.file for batch in missing)
