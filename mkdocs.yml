@@ -64,6 +64,7 @@ nav:
       - algorithms.md
       - custom-algorithms.md
   - Experiments:
+      - tutorial.md
       - problems.md
       - studies.md
       - statistics.md
