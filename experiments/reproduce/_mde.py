@@ -218,6 +218,6 @@ PAPER = Paper(
         "MDE's CR, its redrawing at the bounds and the reactor's two-variable form were chosen as the "
         "readings that come nearest to the paper's tables.",
         "The reactor is run for 500 generations with a bracket penalty of 1e6.",
-        "Tables 2, 3 and 5 contradict each other: 100% success stands beside mean errors of up to 201.",
+        "Tables 2, 3 and 5 contradict each other: 100% success is printed beside mean errors of up to 201.",
     ],
 )
