@@ -4,7 +4,7 @@ import contextlib
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -13,12 +13,12 @@ from jaxde._core.checks import check_count
 INTERRUPTED = 130
 
 
-def names(text: str, metavar: str = "NAMES") -> Any:
+def names(text: str, metavar: str = "NAMES") -> object:
     """An option that takes a list."""
     return typer.Option(help=text, metavar=metavar, show_default=False)
 
 
-def count(text: str) -> Any:
+def count(text: str) -> object:
     """An option that takes a whole number."""
     return typer.Option(help=text, metavar="N", show_default=False)
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -10,8 +10,9 @@ from jaxde import problems
 from jaxde._core.checks import check_choice
 from jaxde.experiments.cli import cluster, options
 from jaxde.experiments.cli.cache import use_compilation_cache
+from jaxde.experiments.results import Results
 from jaxde.experiments.study.definition import Study
-from jaxde.experiments.study.entries import ProblemEntry
+from jaxde.experiments.study.entries import AlgorithmEntry, ProblemEntry
 from jaxde.experiments.study.layout import REPORT, RUNS
 from jaxde.experiments.study.user_files import is_reference
 
@@ -101,25 +102,19 @@ def run(
     )
     folder = options.folder(out, name)
     use_compilation_cache(not no_cache)
-    run_and_summarize(
-        chosen,
-        folder,
-        workers=workers,
-        devices=devices,
-        shard=part,
-        overwrite=overwrite,
-        report=not no_report,
-    )
-
-
-def run_and_summarize(study: Study, folder: Path, **settings: Any) -> None:
-    """Run a study as the command line does: with a summary, and an exit code for failures and Ctrl-C."""
     with options.resumable(folder):
-        results = study.run(folder, **settings)
+        results = chosen.run(
+            folder, workers=workers, devices=devices, shard=part, overwrite=overwrite, report=not no_report
+        )
+    _summarize(results, folder, is_shard=part is not None)
+
+
+def _summarize(results: Results, folder: Path, *, is_shard: bool) -> None:
+    """Print the summary, and end with an exit code if anything failed."""
     # It loads pandas and SciPy.
     from jaxde.experiments.cli.summary import print_summary
 
-    is_partial = settings["shard"] is not None and not results.info["complete"]
+    is_partial = is_shard and not results.info["complete"]
     if len(results.runs) and not is_partial:
         print_summary(results)
         typer.echo(f"\nRuns:   {folder / RUNS}")
@@ -141,16 +136,15 @@ def _on_host(study: Study) -> Study:
     )
 
 
-def _override(study: Study, **settings: Any) -> Study:
+def _override(study: Study, **settings: object) -> Study:
     """If any of the settings is given, it holds for the whole study, whatever its entries say."""
     if all(value is None for value in settings.values()):
         return study
 
-    def cleared(entry: Any) -> Any:
-        own = {name: None for name in settings if hasattr(entry, name)}
-        return dataclasses.replace(entry, **own) if own else entry
+    def cleared(entry: object) -> object:
+        if not isinstance(entry, AlgorithmEntry | ProblemEntry):
+            return entry
+        return dataclasses.replace(entry, **{name: None for name in settings if hasattr(entry, name)})  # type: ignore[arg-type]
 
-    entries = {
-        field: [cleared(entry) for entry in getattr(study, field)] for field in ("algorithms", "problems")
-    }
+    entries = {field: list(map(cleared, getattr(study, field))) for field in ("algorithms", "problems")}
     return dataclasses.replace(study, **entries, **settings)  # type: ignore[arg-type]

@@ -129,6 +129,5 @@ def _shape(configuration: Configuration) -> Hashable:
     # Budgets are data, except that they decide where a shrinking population's arrays are cut.
     shrinks = algorithm.smallest_size(dim) is not None
     limits = tuple(limit if shrinks else limit is None for limit in budget.values())
-    structure = jax.tree.structure(algorithm)
-    # The combinations of a sweep share a program where they differ only in leaves.
-    return configuration.contender.base, structure, configuration.members, limits, task.runs, family, dim
+    # A sweep's combinations, or an ablation's entries, share a program where they differ only in leaves.
+    return jax.tree.structure(algorithm), configuration.members, limits, task.runs, family, dim

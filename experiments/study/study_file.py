@@ -155,7 +155,9 @@ def _algorithm(item: object, folder: Path) -> AlgorithmEntry:
     name, table = _named(item, "algorithms", folder)
     if is_external and not is_reference(name):
         raise ValueError(f'external must name a function in a file, as "rivals.py:run", got {name!r}.')
-    # Anything but a table is an option of that name.
+    # For a function in a user's file, anything but a table is an option of that name.
+    if not (isinstance(table.get("sweep", {}), dict) or is_reference(name)):
+        raise ValueError(f"The sweep of {name} must be a table, such as {{top_share = [0.1, 0.2]}}.")
     sweep = _normal_keys(table.pop("sweep")) if isinstance(table.get("sweep"), dict) else None
     options = table.pop("options", {})
     if not isinstance(options, dict):

@@ -61,7 +61,8 @@ def check_number(name: str, value: Any, low: float = -math.inf, high: float = ma
         return value
     scalar_array = isinstance(value, np.ndarray | jax.Array) and value.ndim == 0
     if isinstance(value, bool) or not (isinstance(value, numbers.Real) or scalar_array):
-        raise TypeError(f"{name} must be one number, got {value!r}. To try several, use jax.vmap.")
+        fix = "Write it without quotes." if isinstance(value, str) else "To try several, use jax.vmap."
+        raise TypeError(f"{name} must be one number, got {value!r}. {fix}")
     number = as_float(value)
     if not low <= number <= high:
         raise ValueError(f"{name} must lie between {low:g} and {high:g}, got {value!r}.")

@@ -172,6 +172,7 @@ def test_a_terminal_gets_a_bar_with_the_time_remaining(monkeypatch, capsys):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="It sends signals.")
+@pytest.mark.thorough
 def test_ctrl_c_and_a_kill_change_no_bit(command, tmp_path):
     """The interrupted commands fill and then read the persistent cache, so that changes no bit either."""
     line = "run --problem model.py --algorithms model.py --runs 256 --max-evals 4e4"

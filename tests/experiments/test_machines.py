@@ -72,6 +72,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in [folder / "runs.csv", *(folder / "batches").iterdir()]}
 
 
+@pytest.mark.thorough
 def test_two_processes_equal_one_even_after_a_kill(start, tmp_path):
     assert start("alone").wait(200) == 0
     (tmp_path / "hold").touch()

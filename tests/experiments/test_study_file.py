@@ -98,6 +98,7 @@ def test_files_are_found_from_the_study_file(tmp_path):
         ('[[problems]]\nname = "a"\nseed = 5', "Move it above"),
         ('[[algorithms]]\nlabel = "J"', "needs name"),
         ('[[algorithms]]\nname = "jade"\noptions = 3', "must be a table"),
+        ('[[algorithms]]\nname = "jade"\nsweep = [0.1]', "sweep of jade must be a table"),
         ("algorithms = [1]", "must be text"),
         ("runs = 1\nRuns = 2", "twice"),
         ("max_evals = 1\nevals_per_dim = 2", "Keep one"),

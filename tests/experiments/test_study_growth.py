@@ -108,6 +108,7 @@ def test_the_control_is_stored_and_is_no_setting(tmp_path):
         ({"problems": [ProblemEntry(SPHERE, host=True)]}, "Leave host out"),
         ({"problems": [ProblemEntry(SPHERE, on_error="worst")]}, "for host problems"),
         ({"algorithms": [AlgorithmEntry("jade", sweep={"top_share": 0.1})]}, "must be a list"),
+        ({"algorithms": [AlgorithmEntry("jade", sweep={"top_share": ["0.1"]})]}, "without quotes"),
         ({"algorithms": [AlgorithmEntry("jade", sweep={"top_share": []})]}, "must be a list"),
         ({"algorithms": [AlgorithmEntry("jade", sweep={"top_shar": [0.1]})]}, "Did you mean"),
         ({"algorithms": [AlgorithmEntry("jade", sweep={"top_share": [0.1, 0.1]})]}, "listed twice"),

@@ -76,7 +76,7 @@ def test_problems_that_fail_together_go_alone(tmp_path, monkeypatch):
     monkeypatch.setattr(workers, "on_cpu", lambda: False)
     monkeypatch.setattr(workers, "compute_together", lambda *_: 1 / 0)
     with pytest.warns(RuntimeWarning, match="each goes alone"):
-        assert len(run(tmp_path).runs) == 9
+        assert len(run(tmp_path, problems=PROBLEMS[:2], max_evals=1000).runs) == 6
 
 
 @pytest.mark.parametrize(
@@ -147,11 +147,11 @@ def test_what_float32_cannot_do(tmp_path, changes, message):
 
 
 def test_devices_disagree_in_values_or_in_results_but_not_by_rounding():
-    key, problem = ("DE", "cec2017/f1", 10), jaxde.problems.get("cec2017/f1", 10)
+    key = ("DE", "classical/sphere", 10)
 
     def trial(seed, spread=1.0, slip=0.0):
-        points = 30 * spread * np.random.default_rng(seed).normal(size=(30, 10))
-        best = np.asarray(jax.jit(jax.vmap(problem.fun))(points)) * (1 + slip)
+        points = 1 + spread * np.random.default_rng(seed).normal(size=(30, 10))
+        best = np.sum(points**2, axis=1) * (1 + slip)
         return throughput.Trial("", 1, 1, {key: best}, {key: points})
 
     assert throughput.disagreements(trial(0), trial(1), "float64") == []

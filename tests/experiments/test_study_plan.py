@@ -127,6 +127,12 @@ def test_a_suite_shares_one_program_for_each_algorithm():
     assert [len(program.configurations) for program in programs] == [30, 30, 1, 1, 1, 1]
 
 
+def test_entries_that_differ_only_in_numbers_share_a_program():
+    entries = [AlgorithmEntry("jade", label=f"{share}", options={"top_share": share}) for share in (0.1, 0.2)]
+    programs = share_programs(plan([*entries, "jde"], ["classical/sphere"], dim=2))
+    assert [len(program.configurations) for program in programs] == [2, 1]
+
+
 def test_problems_that_differ_only_in_data_share_a_program():
     problems = [box(jnp.dot, args=(np.full(2, k + 1.0),), name=f"set {k}") for k in range(20)]
     programs = share_programs(plan(problems=[*problems, box(jnp.sum)]))

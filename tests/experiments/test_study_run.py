@@ -17,7 +17,7 @@ import pytest
 import jaxde
 from jaxde.experiments import AlgorithmEntry, ProblemEntry, Study, load, load_points
 from jaxde.experiments.report._folder import write_files
-from jaxde.experiments.study import schedule, store, workers
+from jaxde.experiments.study import programs, schedule, store, workers
 from jaxde.experiments.study.plan import Configuration
 from jaxde.experiments.study.sharing import Claim, Shard
 
@@ -123,6 +123,8 @@ def test_the_rest_of_a_study_changes_no_bit(finished, tmp_path):
 def test_programs_are_dropped_between_waves(finished, tmp_path, monkeypatch):
     cleared = []
     monkeypatch.setattr(schedule, "_PROGRAMS_AT_ONCE", 1)
+    # As if the two algorithms needed a program each.
+    monkeypatch.setattr(programs, "_shape", lambda configuration: configuration.label)
     monkeypatch.setattr(jax, "clear_caches", lambda: cleared.append(len(list(tmp_path.glob("*/*.npz")))))
     run(tmp_path, count=2)
     assert cleared == [2]
@@ -396,6 +398,8 @@ def test_workers_compute_at_the_same_time(tmp_path, monkeypatch):
         return compute(*arguments)
 
     monkeypatch.setattr(workers, "compute", meet)
+    # With one program, the second worker would wait until the first had compiled it.
+    monkeypatch.setattr(programs, "_shape", lambda configuration: configuration.label)
     monkeypatch.setattr("loky.cpu_count", lambda: 2)
     assert run(tmp_path, count=None).info["complete"]
 

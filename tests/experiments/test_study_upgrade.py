@@ -58,6 +58,7 @@ def test_an_edit_that_comes_with_the_upgrade_is_refused(folder, edit):
     assert contents(folder) == contents(STORED)
 
 
+@pytest.mark.thorough
 def test_an_upgrade_that_changes_no_trace_leaves_no_gap_for_later_edits(tmp_path, monkeypatch):
     run(tmp_path)
     for module in (store, recognition):
