@@ -1,4 +1,4 @@
-"""A CSV, TSV or xlsx file as a grid of text, with a spreadsheet's address for each cell."""
+"""A file as a grid of text, with a spreadsheet's address for each cell."""
 
 import codecs
 import csv
@@ -9,10 +9,15 @@ import warnings
 import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from jaxde._core.checks import suggest
+from jaxde.experiments.tables import markup
 from jaxde.experiments.tables.numbers import Exact, parse
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+    from openpyxl.worksheet.worksheet import Worksheet
 
 _DELIMITERS = "\t;,|"
 _BYTE_ORDER_MARKS = [
@@ -29,16 +34,32 @@ def _letters(column: int) -> str:
 
 @dataclass(frozen=True)
 class Row:
-    """The cells of one line, numbered from 1. Cells beyond its end are empty."""
+    """The cells of one line, numbered from 1. Cells beyond its end are empty.
+
+    `offset` is how far the cells lie to the left of their place in the file.
+    """
 
     number: int
     cells: list[str]
+    offset: int = 0
 
     def __getitem__(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+    @property
+    def extent(self) -> int:
+        """The number of cells up to the last that is filled."""
+        return max((index + 1 for index, cell in enumerate(self.cells) if cell), default=0)
+
+    def letters(self, column: int) -> str:
+        return _letters(max(column + self.offset, 0))
+
     def address(self, column: int) -> str:
-        return f"{_letters(column)}{self.number}"
+        return f"{self.letters(column)}{self.number}"
 
     def describe(self, column: int) -> str:
         """Such as `cell B7 ('1,234')`, for a message."""
@@ -47,7 +68,7 @@ class Row:
 
 @dataclass
 class Grid:
-    """The rows that are not empty. `delimiter` is empty for a workbook."""
+    """The rows that are not empty. `delimiter` is empty unless the file is CSV."""
 
     rows: list[Row]
     delimiter: str = ""
@@ -55,8 +76,6 @@ class Grid:
 
 
 def read_grid(path: Path, sheet: str | None, encoding: str | None) -> Grid:
-    if path.is_dir():
-        raise ValueError("this is a folder. For a study, use `jaxde report`, or name its runs.csv.")
     data = path.read_bytes()
     if data.startswith(b"PK\x03\x04"):
         return Grid(_workbook_rows(data, sheet))
@@ -64,7 +83,7 @@ def read_grid(path: Path, sheet: str | None, encoding: str | None) -> Grid:
         raise ValueError("this is an old or password-protected workbook. Save it as plain .xlsx or CSV.")
     if sheet is not None:
         raise ValueError("--sheet is for .xlsx workbooks, and this file is text.")
-    text, is_guess = _decode(data, encoding)
+    text, is_guess = decode(data, encoding)
     grid = _split(text)
     if is_guess:
         foreign = (
@@ -77,7 +96,7 @@ def read_grid(path: Path, sheet: str | None, encoding: str | None) -> Grid:
     return grid
 
 
-def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
+def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
     """The text, and whether its code page was assumed."""
     marked = next((name for marks, name in _BYTE_ORDER_MARKS if data.startswith(marks)), None)
     if not (marked or encoding) and data.count(0) > len(data) / 5:
@@ -127,6 +146,14 @@ def _split(text: str) -> Grid:
     if declared := re.match(r'\ufeff?"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE):
         return Grid(_records(text[declared.end() :], declared[1]), declared[1])
 
+    for applies, lines in [
+        (markup.is_html, markup.html_lines),
+        (markup.is_latex, markup.latex_lines),
+        (markup.is_markdown, markup.markdown_lines),
+    ]:
+        if applies(text):
+            return _from_lines(lines(text))
+
     def numeric_length(delimiter: str) -> int:
         try:
             rows = _records(text[:20_000], delimiter)
@@ -135,10 +162,22 @@ def _split(text: str) -> Grid:
         return sum(len(cell) for row in rows if len(row.cells) > 1 for cell in row.cells if parse(cell))
 
     delimiter = max(_DELIMITERS, key=numeric_length)
+    # A line that no delimiter splits, or only at its decimal commas, has its columns between spaces.
+    lines_of_numbers = [line for line in text[:20_000].splitlines() if len(re.findall(r"[0-9]\S* +\W?[0-9]", line))]
+    unsplit = [line for line in lines_of_numbers if not re.search(r"[\t;|]|(?<![0-9]),|,(?![0-9])|^\S*[^\W0-9]\S*,", line)]
+    if not numeric_length(delimiter) or len(unsplit) > len(text[:20_000].strip().splitlines()) / 2:
+        spaced = _from_lines(markup.spaced_lines(text.lstrip("\ufeff")))
+        if any(len(row.filled) > 1 for row in spaced.rows):
+            return spaced
     return Grid(_records(text, delimiter), delimiter)
 
 
-def _open_workbook(data: bytes, *, values: bool) -> Any:
+def _from_lines(lines: markup.Lines) -> Grid:
+    rows = [Row(number, [_clean(cell) for cell in cells]) for number, cells in lines]
+    return Grid([row for row in rows if any(row.cells)])
+
+
+def _open_workbook(data: bytes, *, values: bool) -> "Workbook":
     import openpyxl
 
     try:
@@ -151,7 +190,7 @@ def _open_workbook(data: bytes, *, values: bool) -> Any:
         ) from None
 
 
-def _sheet_rows(sheet: Any) -> list[Row]:
+def _sheet_rows(sheet: "Worksheet") -> list[Row]:
     def text(value: object) -> str:
         if isinstance(value, int | float) and not isinstance(value, bool):
             return Exact(repr(value).removesuffix(".0"))

@@ -1,55 +1,49 @@
-"""What reading a wide and a long table share: the words of headers, and cells turned into numbers."""
+"""What reading any layout shares: the user's choices, notes, and cells turned into numbers."""
 
 import math
 import re
-from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from jaxde.experiments.tables.cells import Grid, Row
-from jaxde.experiments.tables.numbers import decimal_marks, is_missing, parse, value_of
-
-_WORDS = {
-    "algorithm": "algorithm algo alg method optimizer optimiser solver variant",
-    "problem": "problem function func fun fn f fid benchmark testfunction testproblem dataset task",
-    "suite": "suite",
-    "dim": "dim dimension dimensionality d",
-    "run": "run trial seed rep repeat repetition replicate",
-    "violation": "violation constraintviolation cv",
-    "feasible": "feasible isfeasible",
-    "success_evals": "successevals",
-    "num_evals": "numevals",
-    "statistic": "statistic stat metric measure criteria criterion",
-    "error": "error err finalerror besterror",
-    "value": "value result fitness bestfitness bestvalue finalvalue objective objectivevalue "
-    "fx y besty fbest bestf score cost loss",
-    "best": "best min",
-    "worst": "worst max",
-    "mean": "mean avg ave average meanerror",
-    "median": "median med medianerror",
-    "std": "std sd stdev stddev standarddeviation",
-    "rank": "rank ranking",
-    "mark": "p pvalue h sig sign significance",
-    "index": "no nr number id index idx unnamed0",
-    "optimum": "optimum optimal fopt fmin bestknown",
-}
-_ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
-STATISTIC_ROLES = {"best", "worst", "mean", "median", "std", "rank", "mark"}
-LIKE_A_PROBLEM = re.compile(r"(.*[/ _])?(f|g|fun|func|function|problem)[ _]?[0-9]+", re.IGNORECASE)
-_TOTALS = re.compile(
-    r"((mean|average|avg\.?|overall|final|total|sum of|friedman)[ _]*)*(rank(s|ing)?([ _]sum)?)?:?(?<=.)"
-    r"|sum|totals|wins?|loss(es)?|ties?|p[- ]?values?|[-+=≈~−–]|[-+=≈~−–wtlbse]( ?/ ?[-+=≈~−–wtlbse]){2}",
-    re.IGNORECASE,
-)
+from jaxde.experiments.tables.markup import UNPLACED
+from jaxde.experiments.tables.numbers import Numeral, decimal_marks, is_missing, parse, value_of
+from jaxde.experiments.tables.words import split_dimension
 
 
-def role(heading: str) -> str:
-    """What a heading stands for, in any letter case, as a plural, or followed by `name`, `id` or `no`."""
-    if heading in ("#", "f*", "F*"):
-        return "index" if heading == "#" else "optimum"
-    word = re.sub(r"[\W_]", "", heading.casefold())
-    stem = re.sub("(?:s|name|id|no|number)$", "", word)
-    return _ROLES.get(word) or (_ROLES.get(stem, "") if len(stem) > 2 else "")
+@dataclass(frozen=True)
+class Choices:
+    """The options of `read_table` that settle how a grid is read."""
+
+    decimal: str | None = None
+    value: str | None = None
+    rows: str | None = None
+    statistic: str | None = None
+    maximize: bool = False
+    ignore: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
+    brackets: str | None = None
+    signs: str | None = None
+
+    def ignores(self, *labels: str) -> bool:
+        return _among(labels, self.ignore)
+
+    def keeps(self, *labels: str) -> bool:
+        return _among(labels, self.keep)
+
+
+def _among(labels: Iterable[str], names: tuple[str, ...]) -> bool:
+    return bool(names) and any(label.casefold() == name.casefold() for label in labels for name in names)
+
+
+@dataclass(frozen=True)
+class Aside:
+    """A number printed with a result, with nothing to say what it is."""
+
+    value: float
+    numeral: Numeral
+    cell: str
 
 
 @dataclass(frozen=True)
@@ -62,115 +56,147 @@ class Entry:
     run: str | None
     address: str
     numbers: dict[str, float]
+    aside: Aside | None = None
+
+
+def listed(items: Iterable[str], most: int = 8) -> str:
+    names = list(dict.fromkeys(items))
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 @dataclass
 class Reader:
-    """A grid, the user's choices, and notes on what was assumed or left out."""
+    """A grid, the user's choices, and what was found, assumed or left out.
+
+    Attributes:
+        number_cells: The cells to be read as numbers, which together show the decimal mark.
+        captions: The text above, between and below the rows of numbers.
+        measure: The label of the figures that are ranked, if they have one.
+        statistic: `mean` or `median`, if the figures are known to be that.
+    """
 
     grid: Grid
-    decimal: str | None
-    statistic: str
-    maximize: bool
+    choices: Choices
     empty_cells: list[str] = field(default_factory=list)
-    number_cells: list[str] = field(default_factory=list)
+    number_cells: list[tuple[Row, int]] = field(default_factory=list)
+    captions: list[str] = field(default_factory=list)
+    measure: str = ""
+    statistic: str = ""
     _has_noted_grouping: bool = False
 
     def note(self, text: str) -> None:
-        self.grid.notes.append(text)
+        if text not in self.grid.notes:
+            self.grid.notes.append(text)
 
     def note_list(self, what: str, items: list[str]) -> None:
         if items:
-            more = f" and {len(items) - 6} more" if len(items) > 6 else ""
-            self.note(f"{what}: {', '.join(items[:6])}{more}.")
+            self.note(f"{what}: {listed(items)}.")
 
     @cached_property
     def _mark(self) -> str | None:
-        """The decimal mark that the cells in `number_cells` agree on."""
-        marks = {self.decimal} if self.decimal else decimal_marks(self.number_cells)
-        return marks.pop() if len(marks) == 1 else None
+        """The decimal mark that the cells agree on, or else the point where nothing speaks against it."""
+        texts = [row[column] for row, column in self.number_cells]
+        marks = {self.choices.decimal} if self.choices.decimal else decimal_marks(texts)
+        if len(marks) == 1:
+            return marks.pop()
+        # Semicolons or a comma in a number suggest a country where a point groups thousands.
+        has_commas = self.grid.delimiter == ";" or any("," in text and parse(text) for text in texts)
+        return None if has_commas else "."
 
     @cached_property
-    def _point_is_usual(self) -> bool:
-        """Semicolons or a comma in a number suggest a country where a point groups thousands."""
-        return self.grid.delimiter != ";" and not any(
-            "," in cell and parse(cell) for cell in self.number_cells
-        )
-
-    def numbers(self, row: Row, column: int) -> list[float]:
-        """A cell's value and its deviation, each NaN if absent."""
-        text = row[column]
-        numerals = parse(text)
-        if not numerals and not is_missing(text):
-            raise ValueError(
-                f"{row.describe(column)} is not a number. Write it like 1.2e-3 or 1.5 ± 0.2, or clear it."
-            )
-        values = []
-        for numeral in numerals:
-            mark = self._mark or ("." if self._point_is_usual else None)
-            values.append(value_of(numeral, mark))
-            if self.decimal and self.decimal not in numeral.readings:
-                raise ValueError(f"{row.describe(column)} does not fit --decimal '{self.decimal}'.")
-            if math.isnan(values[-1]):
-                low, high = sorted(numeral.readings.values(), key=abs)
+    def _signs_are_marks(self) -> bool:
+        """Whether a minus beside a number is the verdict of a test. Asks if the table does not show it."""
+        if self.choices.signs:
+            return self.choices.signs == "marks"
+        cells = [(row, column, printed) for row, column in self.number_cells if (printed := parse(row[column]))]
+        signs = {printed.sign for _, _, printed in cells if printed.figures[0].roughly or printed.sign}
+        if "after" in signs and any(printed.is_marked for _, _, printed in cells):
+            return True
+        # The algorithm that others are tested against has no marks, so they never fill a row.
+        unsigned = [(row.number, column) for row, column, printed in cells if printed.sign not in ("-", "- ")]
+        rows, columns = {number for number, _ in unsigned}, {column for _, column in unsigned}
+        fills_a_line = any(row.number not in rows for row, _, _ in cells) and len(columns) > 1
+        has_leading_marks = "lead" in signs or {"+", ""} <= signs
+        doubtful = {"after", "- ", "-"} if has_leading_marks else {"after"} if fills_a_line else {"after", "- "}
+        for row, column, printed in cells:
+            if printed.sign in doubtful:
                 raise ValueError(
-                    f"{row.describe(column)} could be {low:g} or {high:g}. Name the decimal mark "
-                    "with --decimal ',' or --decimal '.'."
+                    f"the minus in {row.describe(column)} could be a sign, or the mark of a lost test. "
+                    "Pass --signs signs or --signs marks."
                 )
-            is_grouped = numeral.is_ambiguous and abs(values[-1]) == max(map(abs, numeral.readings.values()))
-            if is_grouped and not (self.decimal or self._has_noted_grouping):
-                self._has_noted_grouping = True
-                self.note(
-                    f"Read {row.describe(column)} as {values[-1]:g}, since others use '{mark}' for decimals."
-                )
-        return [*values, math.nan, math.nan][:2]
+        return False
 
-    def result(self, row: Row, column: int) -> list[float]:
-        """`numbers`, for a cell that will be ranked."""
-        value, std = self.numbers(row, column)
-        if value == (math.inf if self.maximize else -math.inf):
-            raise ValueError(f"{row.describe(column)} would beat every finite result. Correct or clear it.")
-        return [value, std]
-
-    def dimension(self, row: Row, column: int) -> float | None:
-        if is_missing(row[column]):
-            return None
-        match = re.fullmatch(r"(?:d ?=? ?)?([0-9]{1,9})(?:[.,]0{1,2})?(?: ?-?d)?", row[column], re.IGNORECASE)
-        if not match:
-            raise ValueError(f"{row.describe(column)} is not a dimension, such as 30 or 30D.")
-        return float(match[1])
-
-    def body(self, header: Row, last_header: Row) -> list[Row]:
-        """The rows under the header, without repeats of it, lone remarks and a paper's closing totals."""
-        rows, skipped = [], []
-        headings = [[cell.casefold() for cell in row.cells if cell] for row in (header, last_header)]
-        for row in self.grid.rows:
-            cells = [cell for cell in row.cells if cell]
-            if row.number <= last_header.number or [cell.casefold() for cell in cells] in headings:
-                continue
-            is_remark = not any(map(parse, cells)) and (len(cells) == 1 or cells[0].startswith("#"))
-            if is_remark or (_TOTALS.fullmatch(row[0] or cells[0]) and not self._is_statistic(row, header)):
-                skipped.append(f"{row.number} ({cells[0][:30]!r})")
-            else:
-                rows.append(row)
-        self.note_list("Rows left out, as headings or totals", skipped)
-        return rows
-
-    def _is_statistic(self, row: Row, header: Row) -> bool:
-        """Whether a leading word such as `Mean` belongs to a column of such words, and is no total."""
-        column = next(index for index, cell in enumerate(row.cells) if cell)
-        return column in self._statistic_columns or role(header[column]) == "statistic"
+    def figures(self, row: Row, column: int) -> list[tuple[float, Numeral]]:
+        """The numbers in a cell, of which there are none if it stands for a missing result."""
+        printed = parse(row[column])
+        if row[column] == UNPLACED:
+            raise ValueError(
+                f"row {row.number} does not have one number for each column. Write NA for a missing "
+                f"result, or pass --ignore 'row {row.number}'."
+            )
+        if printed is None:
+            if is_missing(row[column]):
+                return []
+            raise ValueError(
+                f"{row.describe(column)} is not a number. Write it like 1.2e-3 or 1.5 ± 0.2, or clear it; "
+                f"or pass --ignore 'row {row.number}' or --ignore 'column {row.letters(column)}'."
+            )
+        values = [self._value(row, column, numeral) for numeral in printed.figures]
+        if printed.sign == "after":
+            values[0] *= 1 if self._signs_are_marks else -1
+        elif printed.sign in ("-", "- ") and self._signs_are_marks:
+            # Where the marks follow the numbers, a minus in front is a sign.
+            has_marks_behind = not self.choices.signs or self._has_minus_behind
+            values[0] = values[0] if has_marks_behind else abs(values[0])
+        return list(zip(values, printed.figures, strict=True))
 
     @cached_property
-    def _statistic_columns(self) -> set[int]:
-        found = Counter((i, role(cell)) for row in self.grid.rows for i, cell in enumerate(row.cells[:5]))
-        return {i for (i, kind), count in found.items() if kind in ("std", "best", "median") and count > 1}
+    def _has_minus_behind(self) -> bool:
+        return any((printed := parse(row[i])) and printed.sign == "after" for row, i in self.number_cells)
 
-
-def check_width(row: Row, width: int) -> None:
-    for column in range(width, len(row.cells)):
-        if row[column]:
+    def _value(self, row: Row, column: int, numeral: Numeral) -> float:
+        decimal = self.choices.decimal
+        if decimal and decimal not in numeral.readings:
+            raise ValueError(f"{row.describe(column)} does not fit --decimal '{decimal}'.")
+        value = value_of(numeral, self._mark)
+        if math.isnan(value):
+            low, high = sorted(numeral.readings.values(), key=abs)
             raise ValueError(
-                f"{row.describe(column)} has no heading above it. Add one; or, if a comma split a number or "
-                "a name, put that cell in quotation marks."
+                f"{row.describe(column)} could be {low:g} or {high:g}. Name the decimal mark "
+                "with --decimal ',' or --decimal '.'."
             )
+        is_grouped = numeral.is_ambiguous and abs(value) == max(map(abs, numeral.readings.values()))
+        if is_grouped and not (decimal or self._has_noted_grouping):
+            self._has_noted_grouping = True
+            self.note(f"Read {row.describe(column)} as {value:g}, since others use '{self._mark}' for decimals.")
+        return value
+
+    def number(self, row: Row, column: int) -> float:
+        """A cell's first number, or NaN."""
+        return next((value for value, _ in self.figures(row, column)), math.nan)
+
+    def check_result(self, value: float, row: Row, column: int) -> float:
+        if value == (math.inf if self.choices.maximize else -math.inf):
+            raise ValueError(f"{row.describe(column)} would beat every finite result. Correct or clear it.")
+        return value
+
+
+def dimension(text: str, row: Row, column: int) -> float | None:
+    """The dimension that `text`, from the given cell, states."""
+    if is_missing(text):
+        return None
+    if match := re.fullmatch(r"([0-9]{1,9})(?:[.,]0{1,2})?", text):
+        return float(match[1])
+    if (parts := split_dimension(text)) and not parts[0]:
+        return float(parts[1])
+    raise ValueError(
+        f"{row.describe(column)} is not a dimension, such as 30 or 30D. Correct it, or pass "
+        f"--ignore 'column {row.letters(column)}'."
+    )
+
+
+def no_heading(row: Row, column: int) -> ValueError:
+    return ValueError(
+        f"{row.describe(column)} has no heading above it. Add one, or pass --ignore 'column "
+        f"{row.letters(column)}'; or, if a comma split a number or a name, put that cell in quotation marks."
+    )

@@ -1,198 +1,254 @@
-"""Tables of problems × algorithms, as papers print them."""
+"""Tables as papers print them, where the labels of its row and its column say what each number is."""
 
 import math
 import re
-from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 
-from jaxde.experiments.tables.cells import Row
-from jaxde.experiments.tables.numbers import is_missing, parse
-from jaxde.experiments.tables.reader import LIKE_A_PROBLEM, STATISTIC_ROLES, Entry, Reader, check_width, role
+from jaxde._core.checks import suggest
+from jaxde.experiments.tables.axes import Line, Place, Tier, find_axes
+from jaxde.experiments.tables.blocks import Block
+from jaxde.experiments.tables.margins import drop_known, screen_algorithms, screen_problems, where
+from jaxde.experiments.tables.numbers import Numeral, is_missing, is_verdict, parse
+from jaxde.experiments.tables.reader import Aside, Entry, Reader, dimension, listed, no_heading
+from jaxde.experiments.tables.roles import Cell, Roles, assign_roles
+from jaxde.experiments.tables.words import CORE, kind_of, measures, role
 
-_WITH_STATISTIC = re.compile(r"(.+?)[ _.:(-]+(\w+)\)?")
-
-
-def _filled(row: Row) -> list[str]:
-    return [cell for cell in row.cells if cell]
-
-
-def _has_number(row: Row) -> bool:
-    return any(map(parse, row.cells))
+_RESULTS = (*CORE, "value")
 
 
-def _is_statistics_row(row: Row) -> bool:
-    roles = [role(cell) for cell in row.cells]
-    return sum(kind in STATISTIC_ROLES for kind in roles) >= 3 and max(map(roles.count, STATISTIC_ROLES)) > 1
-
-
-def _header(rows: list[Row]) -> tuple[Row, Row]:
-    """The row of names, and the header's last row, which may say `Mean` and `Std` under each name."""
-    widths = Counter(len(_filled(row)) for row in rows if _has_number(row) and len(_filled(row)) > 1)
-    if not widths:
-        raise ValueError(
-            "found no table of numbers. Its columns must be separated by commas, semicolons or tabs."
+def _cells(reader: Reader, blocks: list[Block]) -> tuple[list[Cell], dict[Tier, Place]]:
+    cells: list[Cell] = []
+    headings: dict[Tier, Place] = {}
+    for block in blocks:
+        axes = find_axes(reader, block)
+        jobs = [(role(row[i]), role(headings[t][0][headings[t][1]])) for t, (row, i) in axes.headings.items() if t in headings]
+        if {("algorithm", "problem"), ("problem", "algorithm")} & set(jobs):
+            start = block.header[0].number
+            if not all(any(kind_of(text) not in ("", *_RESULTS) for text in line.own) for line in axes.columns):
+                raise ValueError(
+                    f"row {start} starts a second table, laid out unlike the first. Put it in a file of its "
+                    f"own, or pass --ignore 'rows {start}-{block.rows[-1].number}'."
+                )
+            reader.note(f"Left out the table that starts in row {start}, which holds no results.")
+            continue
+        headings = axes.headings | headings
+        rows, columns = (
+            [line for line in lines if not reader.choices.ignores(*line.own, *line.names.values(), *line.measures.values())]
+            for lines in (axes.rows, axes.columns)
         )
-    width = max(widths, key=lambda count: (widths[count], count))
-    candidates = [(i, row) for i, row in enumerate(rows[:-1][:100]) if len(_filled(row)) >= min(width, 2)]
-    # From the surest sign of a header to the weakest.
-    tests: list[Callable[[int, Row], object]] = [
-        lambda i, row: (
-            role(_filled(row)[0]) in ("problem", "algorithm") and len(_filled(row)) >= min(width, 3)
-        ),
-        lambda i, row: not _has_number(row) and _has_number(rows[i + 1]) and len(_filled(row)) >= width - 1,
-        lambda i, row: not _has_number(row) and _has_number(rows[i + 1]),
-        lambda i, row: not row[0] and rows[i + 1][0],
-    ]
-    for test in tests:
-        for index, row in candidates:
-            # A header comes before the data; the same words further down start another table.
-            if sum(_has_number(r) and len(_filled(r)) >= max(width, 3) for r in rows[:index]) > 1:
-                break
-            if test(index, row):
-                if index and _is_statistics_row(row):
-                    return rows[index - 1], row
-                return row, rows[index + 1] if _is_statistics_row(rows[index + 1]) else row
-    first = next(row for row in rows if _has_number(row) and len(_filled(row)) > 1)
+        cells += [Cell(across, down) for across in rows for down in columns]
+    return cells, headings
+
+
+def _label(cell: Cell) -> str:
+    return " ".join(cell.measures.values())
+
+
+def _kinds(cell: Cell, *, loosely: bool = False) -> tuple[str, ...]:
+    """The kind of each figure in a cell. Under `Time` and `Mean` it is a time; under `Error` and `Mean`, a mean."""
+    found = [measures(text, loosely=loosely) or ("unknown",) for text in cell.measures.values()]
+    found = [("runs",) if text in ("n", "N") else kinds for text, kinds in zip(cell.measures.values(), found, strict=True)]
+    order = ("std", "mean", "median", "worst", "best", "value")
+    kinds = min(found, key=lambda kinds: order.index(kinds[0]) if kinds[0] in order else -1, default=())
+    is_single = cell.printed and len(cell.printed.figures) == 1 and not (cell.across.followers or cell.down.followers)
+    return kinds[1:] if is_single and kinds == ("value", "std") else kinds
+
+
+def _pick(reader: Reader, cells: list[Cell], value: str) -> list[Cell]:
+    """The cells under the label that the user named, and the deviations that go with them."""
+    labels = {(t, text) for cell in cells for found in (cell.names, cell.measures) for t, text in found.items()}
+    matches = [(tier, text) for tier, text in labels if text.casefold() == value.casefold()]
+    if not matches:
+        raise ValueError(f"--value {value!r} is no label in the table. {suggest(value, sorted({t for _, t in labels if t}))}")
+    tier, text = matches[0]
+    deviations = {t for other, t in labels if other == tier and kind_of(t) == "std"}
+    wanted = {text} | (deviations if kind_of(text, loosely=True) == "mean" and len(deviations) == 1 else set())
+    kept = [cell for cell in cells if {cell.names.get(tier), cell.measures.get(tier)} & wanted]
+    for cell in kept:
+        if cell.names.get(tier) == text:
+            del cell.names[tier]
+        elif cell.measures[tier] == text and kind_of(text) not in ("mean", "median"):
+            del cell.measures[tier]
+    reader.measure = text
+    return kept
+
+
+def _choose(reader: Reader, cells: list[Cell]) -> tuple[list[Cell], str, bool]:
+    """The cells to rank, the kind of figure to take from them, and whether their labels were read loosely."""
+    if any(cell.run for cell in cells):
+        cells = [cell for cell in cells if cell.run]
+    asked = reader.choices.statistic
+    for loosely in (False, True):
+        kinds = {cell: _kinds(cell, loosely=loosely) for cell in cells}
+        offered = {kind for cell in cells if cell.printed for kind in (kinds[cell] if kinds[cell][:1] < ("other",) or kinds[cell][0] in _RESULTS else ())}
+        plain = [cell for cell in cells if kinds[cell][:1] in ((), ("value",))]
+        for kind in [asked] if asked else ["mean", "median"]:
+            if kind in offered:
+                stated = [cell for cell in cells if kind in kinds[cell] and kinds[cell][0] in _RESULTS]
+                chosen = set(stated) | {cell for cell in plain if not kinds[cell]}
+                return [cell for cell in cells if cell in chosen], kind, loosely
+        if any(cell.printed for cell in plain) and not offered & {"mean", "median"}:
+            return plain, "", loosely
+    labels = list(dict.fromkeys(_label(cell) for cell in cells if cell.printed))
+    if len(labels) == 1 and kind_of(labels[0]) not in ("test", "std", "spread", "mean", "median"):
+        return cells, "", False
+    if not labels:
+        raise ValueError("the table holds no results.")
     raise ValueError(
-        f"row {first.number} holds numbers, but no header comes before it. Add a row such as "
-        "'problem, first algorithm, second algorithm'."
+        f"the table gives no {asked or 'mean or median'}, only {listed(map(repr, labels))}. Name what to rank "
+        "with --value or --statistic."
     )
 
 
-def _roles(header: Row, below: Row, rows: list[Row], width: int) -> dict[int, str]:
-    """The job of each column that does not hold results. Labels and dimensions come before results."""
-    roles: dict[int, str] = {}
-    is_leading = True
-    for column in range(width):
-        heading = header[column] or (below[column] if role(below[column]) not in STATISTIC_ROLES else "")
-        cells = [row[column] for row in rows if not is_missing(row[column])]
-        kind, numbers = role(heading), sum(bool(parse(cell)) for cell in cells)
-        is_whole = all(cell.isascii() and cell.isdigit() for cell in cells)
-        is_counter = (
-            is_whole and len(cells) == len(rows) and list(map(int, cells)) == sorted(set(map(int, cells)))
-        )
-        has_label = "label" in roles.values()
-        if not cells:
-            roles[column] = "unused"
-        elif (
-            len(heading) == 1
-            and kind != "index"
-            and numbers
-            and not (is_leading and (is_whole or kind == "problem"))
-        ):
-            pass  # Algorithms may be called A to H.
-        elif kind in ("dim", "run", "optimum") or (kind == "problem" and (is_whole or not has_label)):
-            roles[column] = "label" if kind == "problem" else kind
-        elif is_leading and sum(role(cell) in STATISTIC_ROLES for cell in cells) > len(cells) / 2:
-            roles[column] = "statistic"
-        elif is_leading and (not numbers or (not has_label and numbers < len(cells) / 2)):
-            roles[column] = "label"
-        elif (
-            is_leading and not has_label and (kind in ("index", "algorithm") or (not heading and is_whole))
-        ) or (column == 0 and is_counter and cells[0] in ("0", "1")):
-            roles[column] = "index"
-        elif (not any(char.isdigit() for cell in cells for char in cell) and not numbers) or (
-            below is header and kind in ("rank", "mean", "mark", "best", "worst")
-        ):
-            roles[column] = "unused"
-        is_leading &= column in roles
-    if "label" not in roles.values():
-        roles |= {column: "label" for column, kind in roles.items() if kind == "index"}
-    return roles
+def _following(cell: Cell) -> list[Place]:
+    """The unlabelled cells beside or under a result."""
+    row, column = cell.place
+    places = [(row, line.column) for line in cell.down.followers] + [(line.row, column) for line in cell.across.followers]
+    return [(row, column) for row, column in places if not is_missing(row[column]) and not is_verdict(row[column])]
 
 
-def _result_columns(
-    header: Row, below: Row, columns: list[int], rows: list[Row]
-) -> dict[int, tuple[str, str]]:
-    """The name and statistic of each column of results; the statistic is empty where none is stated."""
-    suffixed = {column: _WITH_STATISTIC.fullmatch(header[column]) for column in columns}
-    has_suffixes = any(match and role(match[2]) == "std" for match in suffixed.values())
-    found: dict[int, tuple[str, str]] = {}
-    name = ""
-    for column, match in suffixed.items():
-        kind = role(below[column]) if below is not header else ""
-        if below is not header:
-            name = header[column] or name
-        elif has_suffixes and match and role(match[2]) in STATISTIC_ROLES:
-            name, kind = match[1], role(match[2])
-        elif role(header[column]) == "std" and name:
-            kind = "std"
-        else:
-            name = header[column]
-        if not name:
-            check_width(next(row for row in rows if row[column]), column)
-        if below is not header and kind not in STATISTIC_ROLES:
+def _check_followers(reader: Reader, cells: list[Cell], roles: Roles) -> None:
+    """Unlabelled numbers go with the results before them only if most results have them."""
+    results = [cell for cell in cells if cell.printed]
+    followed = [cell for cell in results if _following(cell)]
+    if len(followed) >= 0.6 * len(results) and len({cell.across for cell in followed}) > 1:
+        return
+    for cell in followed:
+        row, column = _following(cell)[0]
+        printed = parse(row[column])
+        if printed and printed.figures[0].joint:
             continue
-        if twin := [other for other, pair in found.items() if pair == (name, kind)]:
-            raise ValueError(
-                f"{header.describe(twin[0])} and {header.describe(column)} head the same results. Rename one."
-            )
-        found[column] = (name, kind)
-    return found
-
-
-def read_wide(reader: Reader, rows_are: str | None) -> list[Entry]:
-    header, below = _header(reader.grid.rows)
-    rows = reader.body(header, below)
-    width = max(index + 1 for row in (header, below) for index, cell in enumerate(row.cells) if cell)
-    roles = _roles(header, below, rows, width)
-    unused = [c for c, kind in roles.items() if kind in ("unused", "optimum", "index") and header[c]]
-    reader.note_list("Columns not used", [header.describe(column) for column in unused])
-    columns = _result_columns(header, below, [c for c in range(width) if c not in roles], rows)
-    reader.number_cells = [row[column] for row in rows for column in columns]
-    labels = [column for column, kind in roles.items() if kind == "label"]
-    special = {kind: column for column, kind in roles.items() if kind in ("dim", "run", "statistic")}
-    if not labels and "run" not in special:
-        reader.note("No column names the problems, so each row is taken as one.")
-
-    entries: list[Entry] = []
-    deviations, skipped = {}, []
-    above: dict[int, Row] = {}
-    for row in rows:
-        check_width(row, width)
-        # Papers print a label once for all the rows that share it.
-        above |= {column: row for column in roles if row[column] or column not in above}
-        if labels and not (row[labels[-1]] or (special and above[labels[-1]][labels[-1]])):
-            raise ValueError(f"cell {row.address(labels[-1])} is empty, but should name the problem.")
-        label = " ".join(filter(None, (above[column][column] for column in labels)))
-        label = label or ("the problem" if "run" in special else f"row {row.number}")
-        dim = reader.dimension(above[special["dim"]], special["dim"]) if "dim" in special else None
-        run = row[special["run"]] if "run" in special else None
-        for column, (name, kind) in columns.items():
-            kind = role(row[special["statistic"]]) or "other" if "statistic" in special else kind
-            if kind == "std":
-                deviations[name, label, dim] = reader.numbers(row, column)[0]
-            elif kind not in ("", reader.statistic):
-                skipped.append(kind)
-            elif math.isnan((numbers := reader.result(row, column))[0]):
-                reader.empty_cells.append(row.address(column))
-            else:
-                values = {"best": numbers[0], "std": numbers[1]}
-                entries.append(Entry(name, label, dim, run or "", row.address(column), values))
-    if skipped and not entries:
-        raise ValueError(f"the table gives no {reader.statistic}. Choose mean or median with --statistic.")
-    for entry in entries:
-        entry.numbers["std"] = deviations.get(
-            (entry.algorithm, entry.problem, entry.dim), entry.numbers["std"]
+        if row is cell.across.row:
+            raise no_heading(row, column)
+        tier = next((tier for tier in reversed(roles.problem + roles.algorithm) if tier.axis == "row"), None)
+        job = "algorithm" if tier in roles.algorithm else "problem"
+        raise ValueError(
+            f"cell {row.address(tier.index if tier else 0)} is empty, but should name the {job}. Fill it in, "
+            f"or pass --ignore 'row {row.number}'."
         )
-    if (rows_are or _guess_rows(reader, header, labels, entries)) == "algorithms":
-        return [replace(entry, algorithm=entry.problem, problem=entry.algorithm) for entry in entries]
+
+
+def _figures(reader: Reader, cell: Cell) -> list[tuple[float, Numeral, str]]:
+    figures = []
+    for row, column in [cell.place, *_following(cell)]:
+        found = reader.figures(row, column)
+        if found and column and row[column - 1] == "±":
+            found[0] = found[0][0], replace(found[0][1], joint="±")
+        figures += [(value, numeral, row.describe(column)) for value, numeral in found]
+        if not figures:
+            break
+    return figures
+
+
+def _entry(reader: Reader, cell: Cell, kinds: tuple[str, ...], kind: str) -> Entry | None:
+    figures, (row, column) = _figures(reader, cell), cell.place
+    if not figures:
+        reader.empty_cells.append(row.address(column))
+        return None
+    index = kinds.index(kind) if kind in kinds else 0
+    if index >= len(figures):
+        raise ValueError(f"{row.describe(column)} lacks the {kind} that its heading announces. Add it, or clear the cell.")
+    if figures[0][1].joint:
+        raise ValueError(
+            f"{row.describe(column)} is printed like a deviation, but stands where a result should. Correct it, "
+            f"or pass --ignore 'row {row.number}'."
+        )
+    numbers, aside = {"best": reader.check_result(figures[index][0], row, column)}, None
+    if "std" in kinds[: len(figures)]:
+        numbers["std"] = figures[kinds.index("std")][0]
+    elif len(figures) > 1 and len(kinds) < 2:
+        aside = Aside(*next((figure for figure in figures[1:] if figure[1].joint == "±"), figures[1]))
+    dim = cell.down.dim or cell.across.dim
+    return Entry(cell.algorithm, cell.problem, dimension(*dim) if dim else None, cell.run, row.address(column), numbers, aside)
+
+
+def _key(cell: Cell) -> tuple[str, str, str, str]:
+    return cell.algorithm, cell.problem, cell.dim, cell.run
+
+
+def _check_one_measure(cells: list[Cell], chosen: list[Cell], roles: Roles, kind: str) -> None:
+    first: dict[object, Cell] = {}
+    for cell in chosen:
+        other = first.setdefault(_key(cell), cell)
+        if cell.printed and other.printed and _label(other) != _label(cell) and _label(other) and _label(cell):
+            differing = [text for text in cell.measures.values() if text not in other.measures.values()]
+            raise ValueError(
+                f"the results could be {_label(other)!r} or {_label(cell)!r}. Name one, as in --value "
+                f"{(differing or [_label(cell)])[0]!r}."
+            )
+        if other.across is cell.across and other.down is not cell.down and cell.printed != other.printed:
+            a, b = (c.down.places[max(c.down.places, key=lambda tier: tier.index)] for c in (other, cell))
+            if a[0][a[1]] and b[0][b[1]]:
+                raise ValueError(f"{a[0].describe(a[1])} and {b[0].describe(b[1])} head the same results. Rename one.")
+    ranked = {cell.algorithm for cell in chosen}
+    for cell in cells:
+        if cell.algorithm not in ranked and cell.printed and _kinds(cell)[:1] in (("mean",), ("median",), ("best",)):
+            raise ValueError(
+                f"{where(cell, roles.algorithm)} has no {kind or 'result'}, unlike the other algorithms. Pass "
+                f"--ignore {cell.algorithm!r}, or name what to rank with --value."
+            )
+
+
+def _after_totals(cells: list[Cell], kept: list[Cell], tiers: list[Tier]) -> set[str]:
+    """The problems whose line comes straight after a known total, in the same section."""
+    if not tiers:
+        return set()
+    lines: dict[Line, Cell] = {cell.line(tiers[-1]): cell for cell in cells}
+    remaining = {cell.line(tiers[-1]) for cell in kept}
+    return {
+        lines[line].problem
+        for before, line in zip(lines, list(lines)[1:], strict=False)
+        if before not in remaining and line in remaining and before.dim == line.dim
+    }
+
+
+def read_wide(reader: Reader, blocks: list[Block]) -> list[Entry]:
+    cells, headings = _cells(reader, blocks)
+    if reader.choices.value is not None:
+        cells = _pick(reader, cells, reader.choices.value)
+    roles = assign_roles(reader, cells, headings)
+    if Tier("row", -1) in roles.problem:
+        reader.note("No column names the problems, so each row is taken as one.")
+    for cell in cells:
+        cell.algorithm = " ".join(filter(None, map(cell.names.get, roles.algorithm))) or "the algorithm"
+        cell.problem = " ".join(filter(None, map(cell.names.get, roles.problem))) or "the problem"
+    counts = {(c.problem, c.dim): c for c in cells if roles.algorithm and kind_of(c.algorithm) == "runs"}
+    # Summaries of runs may have no name of their own.
+    named = [cell for cell in cells if cell.run] or cells
+    problems = drop_known(reader, named, roles.problem, "problem")
+    after_totals = _after_totals(named, problems, roles.problem)
+    kept = drop_known(reader, problems, roles.algorithm, "algorithm")
+    chosen, kind, loosely = _choose(reader, kept)
+    chosen = screen_problems(reader, chosen, roles.problem, after_totals)
+    screen_algorithms(reader, chosen, roles.algorithm)
+    _check_one_measure(kept, chosen, roles, kind)
+    _check_followers(reader, chosen, roles)
+
+    results = {_key(cell): cell for cell in chosen}
+    extras: dict[tuple[object, str], Cell] = {}
+    for cell in kept:
+        extra = _kinds(cell, loosely=loosely)[:1]
+        if (result := results.get(_key(cell))) and cell is not result and extra in (("std",), ("runs",)):
+            if extra == ("runs",) or _is_deviation_of(cell, result):
+                extras.setdefault((_key(cell), extra[0]), cell)
+    used = [*chosen, *extras.values()]
+    reader.number_cells = [place for cell in used for place in (cell.place, *_following(cell))]
+    labels = {_label(cell) for cell in used}
+    unused = [*kept, *(cell for cell in cells if not cell.run and named is not cells)]
+    reader.note_list("Figures not used", [repr(_label(c)) for c in unused if _label(c) and _label(c) not in labels])
+    reader.statistic = kind
+    reader.measure = reader.measure or next(filter(None, map(_label, chosen)), "")
+
+    entries = []
+    for cell in chosen:
+        if entry := _entry(reader, cell, _kinds(cell, loosely=loosely), kind):
+            for name in ("std", "runs"):
+                source = extras.get((_key(cell), name), counts.get((cell.problem, cell.dim)) if name == "runs" else None)
+                entry.numbers.update({name: number} if source and not math.isnan(number := reader.number(*source.place)) else {})
+            entries.append(replace(entry, aside=None) if "std" in entry.numbers else entry)
     return entries
 
 
-def _guess_rows(reader: Reader, header: Row, labels: list[int], entries: list[Entry]) -> str:
-    corner = [column for column in labels if role(header[column]) == "algorithm"]
-    if all(LIKE_A_PROBLEM.fullmatch(entry.problem) for entry in entries):
-        return "problems"
-    if any(role(header[column]) == "problem" for column in labels):
-        return "problems"
-    if all(LIKE_A_PROBLEM.fullmatch(entry.algorithm) for entry in entries):
-        reader.note("The columns are named like problems, so each row is taken as an algorithm (see --rows).")
-        return "algorithms"
-    if corner:
-        raise ValueError(
-            f"{header.describe(corner[0])} could describe the names below it or those beside it. "
-            "Pass --rows algorithms or --rows problems."
-        )
-    return "problems"
+def _is_deviation_of(cell: Cell, result: Cell) -> bool:
+    """`Std error` is the deviation of errors beside `Mean error`; elsewhere it may be a standard error."""
+    return not re.search(r"(?i)std?\W*err", _label(cell)) or "err" in _label(result).casefold()
