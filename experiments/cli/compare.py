@@ -11,21 +11,23 @@ from jaxde.experiments.cli.terminal import paragraph
 
 def compare(
     table: Annotated[
-        Path, typer.Argument(help="A table as a paper prints it or with a row per run, or a folder of CEC result files.")
+        Path,
+        typer.Argument(
+            help="A table as a paper prints it or with a row per run, or a folder of CEC result files."
+        ),
     ],
     out: Annotated[Path | None, typer.Option(help="Also write a full report to this folder.")] = None,
     control: Control = None,
     statistic: Annotated[
-        str | None, typer.Option(help="What to rank by: mean or median.", show_default="the mean, if the table has it")
+        str | None,
+        typer.Option(help="What to rank by: mean or median.", show_default="the mean, if the table has it"),
     ] = None,
     alpha: Alpha = 0.05,
     maximize: Annotated[bool, typer.Option("--maximize", help="Higher values are better.")] = False,
     runs: Annotated[
         int | None, typer.Option(min=2, help="The runs behind each printed mean and deviation, for t-tests.")
     ] = None,
-    value: Annotated[
-        str | None, typer.Option(help="The label of the column or rows to rank by.")
-    ] = None,
+    value: Annotated[str | None, typer.Option(help="The label of the column or rows to rank by.")] = None,
     rows: Annotated[
         str | None, typer.Option(help="What the rows of a wide table are: problems or algorithms.")
     ] = None,
@@ -39,7 +41,8 @@ def compare(
         str | None, typer.Option(help="What the second number in '1.2 (0.3)' is: deviations or other.")
     ] = None,
     signs: Annotated[
-        str | None, typer.Option(help="What the minus in '- 4.5' or '4.5-' is: signs, or the marks of a test.")
+        str | None,
+        typer.Option(help="What the minus in '- 4.5' or '4.5-' is: signs, or the marks of a test."),
     ] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The decimal mark, '.' or ','.")] = None,
@@ -64,7 +67,8 @@ def compare(
         statistic=reading.statistic,
         alpha=alpha,
         maximize=maximize,
-        printed_runs=runs or (int(printed_runs[0]) if len(printed_runs) == 1 and printed_runs[0] > 1 else None),
+        printed_runs=runs
+        or (int(printed_runs[0]) if len(printed_runs) == 1 and printed_runs[0] > 1 else None),
     )
     if runs and (comparison.has_runs or not has_deviations):
         raise ValueError(f"--runs is for a table of means with deviations, and {table} is not one.")

@@ -39,7 +39,9 @@ def _are_deviations(reader: Reader, entries: list[Entry]) -> bool:
     first, text = asides[0], " ".join(reader.captions)
     joints, styles = {aside.numeral.joint for aside in asides}, {aside.numeral.style for aside in asides}
     says_deviation, says_other = _DEVIATION.search(text), _OTHER.search(text)
-    if "±" in joints and not (says_other and not says_deviation and re.search(r"(?i)err|\bse|var|conf|iqr", says_other[0])):
+    if "±" in joints and not (
+        says_other and not says_deviation and re.search(r"(?i)err|\bse|var|conf|iqr", says_other[0])
+    ):
         return True
     if "exponent" not in styles and "±" not in joints and _are_ranks(entries):
         reader.note(f"The second numbers, as in {first.cell}, are ranks, and are not used. See --brackets.")
@@ -66,9 +68,15 @@ def settle_asides(reader: Reader, entries: list[Entry]) -> None:
     if any(entry.aside for entry in entries) and _are_deviations(reader, entries):
         has_signs = any(entry.aside and entry.aside.numeral.joint == "±" for entry in entries)
         for entry in entries:
-            if entry.aside and (entry.aside.numeral.joint == "±" or not has_signs or entry.aside.numeral.style != "whole"):
+            if entry.aside and (
+                entry.aside.numeral.joint == "±" or not has_signs or entry.aside.numeral.style != "whole"
+            ):
                 entry.numbers["std"] = entry.aside.value
     counts = {int(a or b) for caption in reader.captions for a, b in _RUNS.findall(caption)}
-    if len(counts) == 1 and min(counts) > 1 and len({(e.algorithm, e.problem, e.dim) for e in entries}) == len(entries):
+    if (
+        len(counts) == 1
+        and min(counts) > 1
+        and len({(e.algorithm, e.problem, e.dim) for e in entries}) == len(entries)
+    ):
         for entry in entries:
             entry.numbers.setdefault("runs", min(counts))

@@ -1,5 +1,6 @@
 """Finds a block's columns of labels, and what the labels say about each row and each column of numbers."""
 
+import itertools
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
@@ -10,7 +11,16 @@ from jaxde.experiments.tables.labels import spread, take_apart
 from jaxde.experiments.tables.markup import UNPLACED
 from jaxde.experiments.tables.numbers import is_missing, is_verdict, parse, starts_like_a_number
 from jaxde.experiments.tables.reader import Reader, no_heading
-from jaxde.experiments.tables.words import CORE, is_algorithm, is_problem, kind_of, measures, role, split_dimension
+from jaxde.experiments.tables.words import (
+    CORE,
+    USUAL_DIMS,
+    is_algorithm,
+    is_problem,
+    kind_of,
+    measures,
+    role,
+    split_dimension,
+)
 
 Place = tuple[Row, int]
 _RANGE = re.compile(r"[(\[].*[,;].*[)\]].*|.*[0-9] ?(?:\.\.|to|~) ?.?[0-9].*")
@@ -67,7 +77,10 @@ def _is_text(cells: list[str]) -> bool:
         for cell in cells
         if parse(cell)
         or cell == UNPLACED
-        or (starts_like_a_number(cell) and not (split_dimension(cell) or _RANGE.fullmatch(cell) or is_verdict(cell)))
+        or (
+            starts_like_a_number(cell)
+            and not (split_dimension(cell) or _RANGE.fullmatch(cell) or is_verdict(cell))
+        )
     ]
     return len(numeric) < len(cells) / 2
 
@@ -80,7 +93,8 @@ def _label_columns(header: list[Row], rows: list[Row]) -> list[int]:
     for column in range(max(row.extent for row in [*header, *rows])):
         cells = [row[column] for row in rows if not is_missing(row[column])]
         heading = _heading(header, column)[0][column]
-        job = "" if single_letters and column and len(heading) == 1 else role(heading)
+        is_name = single_letters and column and len(heading) == 1 and not set(cells) <= USUAL_DIMS
+        job = "" if is_name else role(heading)
         plain = [cell for cell in cells if not kind_of(cell, loosely=True) and not is_verdict(cell)]
         whole = [int(cell.rstrip(".")) for cell in plain if re.fullmatch(r"[0-9]{1,18}\.?", cell)]
         are_whole = len(whole) > len(plain) / 2
@@ -93,11 +107,11 @@ def _label_columns(header: list[Row], rows: list[Row]) -> list[int]:
             if states_statistics or (job in ("problem", "algorithm") and column < 4 and not is_leading):
                 labels = sorted({*labels, *range(column + 1)}) if column < 5 else [*labels, column]
                 is_leading = column < 5
-            elif is_leading and not all(map(is_verdict, cells)) or job == "suite":
+            elif (is_leading and not all(map(is_verdict, cells))) or job == "suite":
                 labels.append(column)
-        elif (job in ("dim", "run") and (len(heading) > 1 or is_leading) and (are_whole or len(heading) > 1)) or (
-            is_leading and _numbers_are_labels(column, heading, job, whole if are_whole else [], cells)
-        ):
+        elif (
+            job in ("dim", "run") and (len(heading) > 1 or is_leading) and (are_whole or len(heading) > 1)
+        ) or (is_leading and _numbers_are_labels(column, heading, job, whole if are_whole else [], cells)):
             labels.append(column)
         elif kind_of(heading) not in ("optimum", "other"):
             is_leading = False
@@ -106,12 +120,12 @@ def _label_columns(header: list[Row], rows: list[Row]) -> list[int]:
 
 def _numbers_are_labels(column: int, heading: str, job: str, whole: list[int], cells: list[str]) -> bool:
     if job in ("problem", "algorithm", "instance", "index", "suite", "group"):
-        return bool(whole) or column == 0 or len(heading) > 1 and not any(map(parse, cells))
+        return bool(whole) or column == 0 or (len(heading) > 1 and not any(map(parse, cells)))
     if heading == "n" or not heading:
         return bool(whole)
     if column == 0 and not any(map(parse, cells)):
         return True
-    counts_up = whole[:1] in ([0], [1]) and all(b > a or b == whole[0] for a, b in zip(whole, whole[1:], strict=False))
+    counts_up = whole[:1] in ([0], [1]) and all(b > a or b == whole[0] for a, b in itertools.pairwise(whole))
     return column == 0 and counts_up and len(set(whole)) > 1 and not is_algorithm(heading)
 
 
@@ -150,7 +164,11 @@ def _label(lines: list[Line], tiers: dict[Tier, list[Place]], headings: dict[Tie
         # A total that is labelled further out belongs to no group.
         for index, line in enumerate(labelled):
             outer = [texts[other][index] for other in list(texts)[: list(texts).index(tier)]]
-            if not found[index] and any(kind_of(text) not in ("", *CORE, "value") for text in outer) and not inner[index]:
+            if (
+                not found[index]
+                and any(kind_of(text) not in ("", *CORE, "value") for text in outer)
+                and not inner[index]
+            ):
                 filled[index] = ""
             line.places[tier] = tiers[tier][kept[index]]
         row, column = headings[tier]
@@ -171,15 +189,26 @@ def _keys(texts: dict[Tier, list[str]], tiers: list[Tier]) -> list[str]:
     return ["\t".join(parts) if parts[-1] else "" for parts in zip(*filled, texts[innermost], strict=True)]
 
 
-def _column_lines(reader: Reader, header: list[Row], rows: list[Row], labels: list[int]) -> tuple[list[Line], dict[Tier, Place]]:
+def _column_lines(
+    reader: Reader, header: list[Row], rows: list[Row], labels: list[int]
+) -> tuple[list[Line], dict[Tier, Place]]:
     width = max(row.extent for row in [*header, *rows])
     free = [column for column in range(width) if column not in labels]
     # A cell that is merged downwards says the same thing twice.
     header = [
-        replace(row, cells=["" if above and cell == above[i] and not measures(cell) else cell for i, cell in enumerate(row.cells)])
+        replace(
+            row,
+            cells=[
+                "" if above and cell == above[i] and not measures(cell) else cell
+                for i, cell in enumerate(row.cells)
+            ],
+        )
         for above, row in zip([None, *header], header, strict=False)
     ]
-    tiers = {Tier("column", len(header) - depth): [(row, column) for column in free] for depth, row in enumerate(header)}
+    tiers = {
+        Tier("column", len(header) - depth): [(row, column) for column in free]
+        for depth, row in enumerate(header)
+    }
     headings: dict[Tier, Place] = {}
     spanning: Place | None = None
     for tier, row in zip(list(tiers), header, strict=True):
@@ -191,7 +220,7 @@ def _column_lines(reader: Reader, header: list[Row], rows: list[Row], labels: li
         spanning = None
         if row is not header[-1] and spanners and len({cell for cell in cells if not measures(cell)}) == 1:
             last = row[spanners[0]]
-            if role(last) and not measures(last) or role(last) in ("dim", "run"):
+            if (role(last) and not measures(last)) or role(last) in ("dim", "run"):
                 spanning = (row, spanners[0])
                 tiers[tier] = [(row, width if row[column] == last else column) for column in free]
                 if len(cells) == 1:

@@ -1,5 +1,6 @@
 """Cuts a grid into blocks: each a header, and rows of numbers under the section headings that apply."""
 
+import itertools
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
@@ -10,6 +11,11 @@ from jaxde.experiments.tables.reader import Reader
 from jaxde.experiments.tables.words import SUITE, is_problem, kind_of, measures, role, split_dimension
 
 _CAPTION = re.compile(r"tab(?:le|\.) ?[0-9IVXS]|notes?\b|# ?\w", re.IGNORECASE)
+_AROUND_A_NAME = re.compile(
+    r"^\(?[a-z]\) |^results (?:of|for|on|obtained by) |^(?:algorithm|method): "
+    r"| ?\w* [0-9]+ (?:\w+ )?runs\b|[:.]$",
+    re.IGNORECASE,
+)
 _AXES = ("problem", "algorithm", "instance", "index", "dim", "run", "statistic")
 
 
@@ -28,7 +34,7 @@ class Section:
         section = replace(self, dim=dim, suite=suites[0] if len(suites) == 1 else self.suite)
         if not rest or SUITE.fullmatch(rest) or role(rest):
             return section
-        rest = re.sub(r"^\(?[a-z]\) |:$", "", rest)
+        rest = _AROUND_A_NAME.sub("", rest).strip()
         return replace(section, measure=rest) if measures(rest) else replace(section, name=rest)
 
 
@@ -46,7 +52,9 @@ def _has_numbers(row: Row) -> bool:
 def _is_lone(row: Row) -> bool:
     """Whether a row is one piece of text, perhaps repeated by a merged cell or cut at its commas."""
     filled = row.filled
-    if _CAPTION.match(filled[0]) and sum(bool(parse(cell)) for cell in filled) < len(filled) - 1 - (len(filled) < 2):
+    if _CAPTION.match(filled[0]) and sum(bool(parse(cell)) for cell in filled) < len(filled) - 1 - (
+        len(filled) < 2
+    ):
         return not role(filled[0]) and (filled[0][0] != "#" or not _has_numbers(row))
     return not _has_numbers(row) and (len(filled) == 1 or (bool(row[0]) and len(set(filled)) == 1))
 
@@ -150,7 +158,7 @@ def _side_by_side(rows: list[Row]) -> list[Row]:
     for row in rows[:20]:
         first = row.filled[0]
         starts = [index for index, cell in enumerate(row.cells) if cell == first]
-        gaps = [b - a for a, b in zip(starts, starts[1:], strict=False)]
+        gaps = [b - a for a, b in itertools.pairwise(starts)]
         if gaps and min(gaps) > 1 and role(first) in ("problem", "algorithm", "instance", "index"):
             ends = [*starts[1:], max(len(row.cells) for row in rows)]
             panels = zip([0, *starts[1:]], ends, strict=True)
@@ -169,7 +177,10 @@ def _tidy(rows: list[Row]) -> list[Row]:
         if index < 5:
             cells = ["" if re.match(r"Unnamed: [0-9]", cell) else cell for cell in cells]
             stems = [re.sub(r"(?<=[^0-9])\.[0-9]+$", "", cell) for cell in cells]
-            cells = [stem if stem != cell and stem in cells else cell for cell, stem in zip(cells, stems, strict=True)]
+            cells = [
+                stem if stem != cell and stem in cells else cell
+                for cell, stem in zip(cells, stems, strict=True)
+            ]
         tidied.append(Row(row.number, cells, row.offset + margin))
     return [row for row in tidied if row.filled]
 

@@ -163,8 +163,14 @@ def _split(text: str) -> Grid:
 
     delimiter = max(_DELIMITERS, key=numeric_length)
     # A line that no delimiter splits, or only at its decimal commas, has its columns between spaces.
-    lines_of_numbers = [line for line in text[:20_000].splitlines() if len(re.findall(r"[0-9]\S* +\W?[0-9]", line))]
-    unsplit = [line for line in lines_of_numbers if not re.search(r"[\t;|]|(?<![0-9]),|,(?![0-9])|^\S*[^\W0-9]\S*,", line)]
+    lines_of_numbers = [
+        line for line in text[:20_000].splitlines() if len(re.findall(r"[0-9]\S* +\W?[0-9]", line))
+    ]
+    unsplit = [
+        line
+        for line in lines_of_numbers
+        if not re.search(r"[\t;|]|(?<![0-9]),|,(?![0-9])|^\S*[^\W0-9]\S*,", line)
+    ]
     if not numeric_length(delimiter) or len(unsplit) > len(text[:20_000].strip().splitlines()) / 2:
         spaced = _from_lines(markup.spaced_lines(text.lstrip("\ufeff")))
         if any(len(row.filled) > 1 for row in spaced.rows):

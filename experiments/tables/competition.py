@@ -68,9 +68,18 @@ def _load_matlab(file: _File) -> Matrix:
 
     try:
         content = scipy.io.loadmat(file.path)
-    except (ValueError, TypeError, OSError, IndexError, NotImplementedError, scipy.io.matlab.MatReadError) as error:
+    except (
+        ValueError,
+        TypeError,
+        OSError,
+        IndexError,
+        NotImplementedError,
+        scipy.io.matlab.MatReadError,
+    ) as error:
         raise ValueError(f"{file.name} is not a readable MATLAB file ({error}). Save it with -v7.") from None
-    arrays = [a for a in content.values() if isinstance(a, np.ndarray) and a.dtype.kind in "fiu" and a.ndim == 2]
+    arrays = [
+        a for a in content.values() if isinstance(a, np.ndarray) and a.dtype.kind in "fiu" and a.ndim == 2
+    ]
     if len(arrays) != 1 or not arrays[0].size:
         raise ValueError(f"{file.name} should hold one matrix, but has {len(arrays)}. Save only the results.")
     return np.asarray(arrays[0], dtype=float)
@@ -86,7 +95,7 @@ def _load(file: _File, decimal: str | None) -> Matrix:
         raise ValueError(f"{file.name}: {error}") from None
     has_spaces = bool(re.search(r"[0-9] +[-+0-9]", text))
     delimiter = ";" if ";" in text else "\t" if "\t" in text and not has_spaces else None
-    if not delimiter and not decimal == "," and (not has_spaces or ", " in text) and "," in text:
+    if not delimiter and decimal != "," and (not has_spaces or ", " in text) and "," in text:
         delimiter = ","
     rows: list[list[float]] = []
     for number, line in enumerate(text.splitlines(), 1):
@@ -94,17 +103,27 @@ def _load(file: _File, decimal: str | None) -> Matrix:
         if not line.strip(" ") or line.startswith(("#", "%")):
             continue
         values = [_number(cell) for cell in cells]
-        if None in values and not rows and not any(value == value and value is not None for value in values[2:]) or (not rows and "run" in line.lower()):
+        if (
+            None in values
+            and not rows
+            and not any(value == value and value is not None for value in values[2:])
+        ) or (not rows and "run" in line.lower()):
             continue
         if None in values[1:]:
-            raise ValueError(f"line {number} of {file.name} has {cells[values.index(None, 1)][:40]!r}, which is not a number. Correct it.")
+            raise ValueError(
+                f"line {number} of {file.name} has {cells[values.index(None, 1)][:40]!r}, which is not a number. Correct it."
+            )
         rows.append([value for value in values if value is not None])
     if not rows:
         raise ValueError(f"{file.name} holds no numbers. Remove it, or run that function again.")
-    width = max(index + 1 for row in rows for index, value in enumerate([0, *row[1:]]) if not math.isnan(value))
+    width = max(
+        index + 1 for row in rows for index, value in enumerate([0, *row[1:]]) if not math.isnan(value)
+    )
     # Only the digit counts of CEC 2019 may be left empty, and then a delimiter shows where.
     if any(len(row) < width for row in rows):
-        raise ValueError(f"the lines of {file.name} hold {min(map(len, rows))} to {width} numbers, so the runs cannot be told apart. Complete it.")
+        raise ValueError(
+            f"the lines of {file.name} hold {min(map(len, rows))} to {width} numbers, so the runs cannot be told apart. Complete it."
+        )
     return np.array([row[:width] for row in rows])
 
 
@@ -124,7 +143,9 @@ def _counts_evaluations(matrix: Matrix) -> bool:
     """Whether this is CEC 2019's table of the evaluations at which each of ten digits became correct."""
     known = np.where(matrix > 0, matrix, np.nan)
     are_whole = bool((np.nan_to_num(matrix, posinf=0) % 1 == 0).all())
-    has_gaps = bool(np.isnan(known[:10]).any() and not np.isnan(known[-1]).any()) or bool(np.isinf(matrix[-2:-1]).any())
+    has_gaps = bool(np.isnan(known[:10]).any() and not np.isnan(known[-1]).any()) or bool(
+        np.isinf(matrix[-2:-1]).any()
+    )
     finite = np.where(np.isfinite(known), known, np.nan)
     rises = bool((finite[1:] > finite[:-1]).any()) or has_gaps
     return len(matrix) in (10, 11) and are_whole and rises and not (finite[1:] < finite[:-1]).any()
@@ -132,16 +153,33 @@ def _counts_evaluations(matrix: Matrix) -> bool:
 
 def _records_by_runs(reader: Reader, file: _File, matrix: Matrix) -> Matrix:
     """The matrix with a row for each record and a column for each run."""
-    if len(matrix) not in _RECORDS and matrix.shape[1] in _RECORDS and len(matrix) < 1000 and (len(matrix) > 1 or _share_falling(matrix.T) == 1):
+    if (
+        len(matrix) not in _RECORDS
+        and matrix.shape[1] in _RECORDS
+        and len(matrix) < 1000
+        and (len(matrix) > 1 or _share_falling(matrix.T) == 1)
+    ):
         body = matrix.T[: 16 if matrix.shape[1] == 17 else None]
-        if file.part or _share_falling(body) >= max(_share_falling(matrix), 0.99) and (len(matrix) > 1 or np.ptp(body) > 0):
+        if file.part or (
+            _share_falling(body) >= max(_share_falling(matrix), 0.99)
+            and (len(matrix) > 1 or np.ptp(body) > 0)
+        ):
             reader.note(f"In {file.algorithm}'s files, each line is taken as a run.")
             matrix = matrix.T
     first = matrix[: 16 if len(matrix) == 17 else None, 0]
-    if matrix.shape[1] > 1 and len(first) > 2 and (np.diff(first) > 0).all() and not _counts_evaluations(matrix):
+    if (
+        matrix.shape[1] > 1
+        and len(first) > 2
+        and (np.diff(first) > 0).all()
+        and not _counts_evaluations(matrix)
+    ):
         reader.note("The first column of each file rises, so it is taken to count evaluations.")
         matrix = matrix[:, 1:]
-    return matrix.T if matrix.shape[1] == 1 and len(matrix) in (25, 30, 50, 51) and _share_falling(matrix) < 1 else matrix
+    return (
+        matrix.T
+        if matrix.shape[1] == 1 and len(matrix) in (25, 30, 50, 51) and _share_falling(matrix) < 1
+        else matrix
+    )
 
 
 def _outcomes(reader: Reader, file: _File, matrix: Matrix) -> tuple[str, dict[str, Matrix]]:
@@ -149,19 +187,25 @@ def _outcomes(reader: Reader, file: _File, matrix: Matrix) -> tuple[str, dict[st
     if file.part:
         return "cec2020rw" * (file.family == "RC"), {"violation" if file.part == "CV" else "best": matrix[-1]}
     if _counts_evaluations(matrix):
-        reader.note("The files give the evaluations to each correct digit, so a result is the digits missed, of ten.")
+        reader.note(
+            "The files give the evaluations to each correct digit, so a result is the digits missed, of ten."
+        )
         reached = np.isfinite(matrix[:10]) & (matrix[:10] > 0)
         return "digits", {"best": 10.0 - reached.sum(axis=0), "num_evals": matrix[-1]}
-    if len(matrix) == 17 and (matrix[-1] % 1 == 0).all() and (matrix[-1] > 0).all() and _share_falling(matrix[-2:]) < 1:
+    if len(matrix) == 17 and (matrix[-1] % 1 == 0).all() and (matrix[-1] > 0).all():
         solved = matrix[-2] <= _SOLVED
         evals = {"num_evals": matrix[-1], "success_evals": np.where(solved, matrix[-1], np.nan)}
         return "cec2022", {"error": np.where(solved, 0.0, matrix[-2]), **evals}
     values, violations = matrix[:, ::2], matrix[:, 1::2]
-    is_paired = len(matrix) > 100 and matrix.shape[1] % 2 == 0 and (
-        file.family == "C" or (np.isnan(values).any() and not np.isnan(violations).any())
+    is_paired = (
+        len(matrix) > 100
+        and matrix.shape[1] % 2 == 0
+        and (file.family == "C" or (np.isnan(values).any() and not np.isnan(violations).any()))
     )
     if is_paired:
-        reader.note("The columns are taken in pairs: a run's best feasible value, and its least violation. A run that was never feasible has the value 0, and ranks by its violation.")
+        reader.note(
+            "The columns are taken in pairs: a run's best feasible value, and its least violation. A run that was never feasible has the value 0, and ranks by its violation."
+        )
         found = ~np.isnan(values[-1])
         return "", {"best": np.where(found, values[-1], 0.0), "violation": np.where(found, 0, violations[-1])}
     if _share_falling(matrix) < 0.9:
@@ -169,11 +213,17 @@ def _outcomes(reader: Reader, file: _File, matrix: Matrix) -> tuple[str, dict[st
             f"the {matrix.shape[0]} × {matrix.shape[1]} numbers in {file.name} are not in a competition's layout, where "
             "each column is a run whose error falls from line to line. Remove the file, or write it so."
         )
-    return "", {"error": np.where(matrix[-1] <= _SOLVED, 0.0, matrix[-1]) if (matrix[-1] > -_SOLVED).all() else matrix[-1]}
+    return "", {
+        "error": np.where(matrix[-1] <= _SOLVED, 0.0, matrix[-1])
+        if (matrix[-1] > -_SOLVED).all()
+        else matrix[-1]
+    }
 
 
 def _problem(file: _File, folder: Path, suite: str) -> str:
-    named = re.findall(r"(?i)cec[ _-]?(20[0-9]{2}(?:rw|c)?)(?![a-z])", f"{folder.resolve().name}/{Path(file.name).parent}")
+    named = re.findall(
+        r"(?i)cec[ _-]?(20[0-9]{2}(?:rw|c)?)(?![a-z])", f"{folder.resolve().name}/{Path(file.name).parent}"
+    )
     suite = "" if suite == "digits" else suite or (f"cec{named[-1].lower()}" if named else "")
     name = f"{file.family}{file.function:02}" if file.family in ("RC", "C") else f"F{file.function}"
     name = f"{suite}/{name.lower()}" if suite else name
@@ -189,13 +239,27 @@ def _find_files(reader: Reader, folder: Path) -> list[_File]:
             "this folder has no runs.csv, and no result files named like DE_5_10.txt (algorithm, function, "
             "dimension) or DE_RC05_F.txt. Name the file of a table instead."
         )
-    reader.note_list("Files not used", [p.name for p, file in found.items() if not file and not p.name.startswith(".")])
+    reader.note_list(
+        "Files not used", [p.name for p, file in found.items() if not file and not p.name.startswith(".")]
+    )
     for algorithm in {file.algorithm for file in files}:
         own = [file for file in files if file.algorithm == algorithm and file.dim and not file.family]
-        if any(file.dim not in _DIMS or file.function > 30 for file in own) and all(file.function in _DIMS - {2} and (file.dim or 0) <= 30 for file in own) and len({f.dim for f in own}) > len({f.function for f in own}):
-            reader.note(f"In the names of {algorithm}'s files, the dimension is taken to come before the function.")
+        if (
+            any(file.dim not in _DIMS or file.function > 30 for file in own)
+            and all(file.function in _DIMS - {2} and (file.dim or 0) <= 30 for file in own)
+            and len({f.dim for f in own}) > len({f.function for f in own})
+        ):
+            reader.note(
+                f"In the names of {algorithm}'s files, the dimension is taken to come before the function."
+            )
             files = [replace(f, function=f.dim or 0, dim=f.function) if f in own else f for f in files]
-    files = [file for file in files if not reader.choices.ignores(file.algorithm, file.name, file.path.name, f"F{file.function}", *Path(file.name).parts)]
+    files = [
+        file
+        for file in files
+        if not reader.choices.ignores(
+            file.algorithm, file.name, file.path.name, f"F{file.function}", *Path(file.name).parts
+        )
+    ]
     return sorted(files, key=lambda file: (file.dim or 0, file.function, file.algorithm))
 
 
@@ -203,16 +267,22 @@ def read_result_files(reader: Reader, folder: Path) -> list[Entry]:
     results: dict[tuple[str, str, int | None], dict[str, Matrix]] = {}
     sources: dict[tuple[object, str], _File] = {}
     for file in _find_files(reader, folder):
-        suite, outcomes = _outcomes(reader, file, _records_by_runs(reader, file, _load(file, reader.choices.decimal)))
+        suite, outcomes = _outcomes(
+            reader, file, _records_by_runs(reader, file, _load(file, reader.choices.decimal))
+        )
         key = file.algorithm, _problem(file, folder, suite), file.dim
         if (first := sources.setdefault((key, file.part), file)) is not file:
-            raise ValueError(f"{first.name} and {file.name} give the same results. Pass --ignore with one of them, or its folder.")
+            raise ValueError(
+                f"{first.name} and {file.name} give the same results. Pass --ignore with one of them, or its folder."
+            )
         results.setdefault(key, {}).update(outcomes)
     entries = []
     for key, outcomes in results.items():
         file = next(sources[key, part] for part in ("", "F", "CV") if (key, part) in sources)
         if file.part and (len(outcomes) < 2 or len(outcomes["best"]) != len(outcomes["violation"])):
-            raise ValueError(f"{file.name} needs a partner with as many runs: one file ends in _F and the other in _CV. Add it.")
+            raise ValueError(
+                f"{file.name} needs a partner with as many runs: one file ends in _F and the other in _CV. Add it."
+            )
         for run, figures in enumerate(zip(*(column.tolist() for column in outcomes.values()), strict=True)):
             numbers = dict(zip(outcomes, figures, strict=True))
             if math.isnan(numbers.get("error", 0)) or math.isnan(numbers.get("best", 0)):
@@ -222,5 +292,7 @@ def read_result_files(reader: Reader, folder: Path) -> list[Entry]:
     if not entries:
         raise ValueError("--ignore leaves no files to read.")
     if any("error" in entry.numbers for entry in entries):
-        reader.note(f"A result is its run's last error, and 0 up to {_SOLVED:g}, as the competitions count it.")
+        reader.note(
+            f"A result is its run's last error, and 0 up to {_SOLVED:g}, as the competitions count it."
+        )
     return entries

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from jaxde.experiments.tables.words import (
     CORE,
+    is_acronym,
     is_algorithm,
     is_problem,
     kind_of,
@@ -44,7 +45,10 @@ def spread(outer: list[str], inner: list[str]) -> list[str]:
             if not groups or label in (inner[other] for other in groups[-1]):
                 groups.append([])
             groups[-1].append(index)
-    if all(filled[group[0]] and not any(outer[i] not in ("", filled[group[0]]) for i in group) for group in groups):
+    if all(
+        filled[group[0]] and not any(outer[i] not in ("", filled[group[0]]) for i in group)
+        for group in groups
+    ):
         return filled
     names = [[outer[index] for index in group if outer[index]] for group in groups]
     in_order = [name for found in names for name in found]
@@ -72,16 +76,24 @@ def _are_measures(labels: list[str]) -> bool:
     kinds = {kind for label in known for kind in measures(label)}
     if any(re.match(r"(?i)x_?[0-9]", label) for label in known):
         return True  # A design's variables and constraints, and its cost.
-    if any(is_problem(label) or (is_algorithm(label) and not kind_of(label, loosely=True)) for label in unknown):
+    if any(
+        is_problem(label) or (is_algorithm(label) and not kind_of(label, loosely=True)) for label in unknown
+    ):
         return False
     if not unknown:
         return bool(known)
+    splits = filter(None, map(split_measure, unknown))
+    if len({name for name, measure in splits if kind_of(measure) in ("mean", "median")}) > 1:
+        return False  # Each name has a mean of its own.
     loose = [kind_of(label, loosely=True) for label in distinct]
     if all(loose) and {"mean", "median"} & set(loose) and len(set(loose)) > 1:
         return True
     if not kinds & {"mean", "median", "value"}:
         return len(kinds & set(CORE)) > 1 and bool(measures(distinct[0]))
     is_repeated = labels.count(distinct[0]) > 1
+    # A total would come last, so a mean in the midst of labels that repeat has statistics around it.
+    if is_repeated and "mean" in loose[:-1] and not any(map(is_acronym, unknown)):
+        return True
     leading = next(index for index, label in enumerate(distinct) if measures(label))
     starts_with_one = kind_of(distinct[0]) in (*CORE, "value") and (is_repeated or len(known) > 1)
     return starts_with_one or (leading < 2 and len(kinds & set(CORE)) > 1)
@@ -89,7 +101,11 @@ def _are_measures(labels: list[str]) -> bool:
 
 def _split_compounds(labels: list[Label]) -> list[Label]:
     """Splits `JADE mean, JADE std, …`, where the same statistics follow several names."""
-    splits = {label.name: parts for label in labels if not measures(label.name) and (parts := split_measure(label.name))}
+    splits = {
+        label.name: parts
+        for label in labels
+        if not measures(label.name) and (parts := split_measure(label.name))
+    }
     whole = {label.name for label in labels if label.name and not measures(label.name)}
     core = Counter(kind_of(measure) for _, measure in splits.values())
     shared = Counter([*(name for name, _ in splits.values()), *whole])
@@ -100,17 +116,27 @@ def _split_compounds(labels: list[Label]) -> list[Label]:
         splits = {
             text: (name, measure)
             for text, (name, measure) in splits.items()
-            if name in whole and kind_of(measure) not in CORE and "-" not in text.replace(name, "").replace(measure, "")
+            if name in whole
+            and kind_of(measure) not in CORE
+            and "-" not in text.replace(name, "").replace(measure, "")
         }
     else:
-        splits = {text: parts for text, parts in splits.items() if shared[parts[0]] > 1 or core[kind_of(parts[1])] > 1}
+        splits = {
+            text: parts
+            for text, parts in splits.items()
+            if shared[parts[0]] > 1 or core[kind_of(parts[1])] > 1
+        }
         names = sorted({name for name, _ in splits.values()}, key=len, reverse=True)
         for text in whole - splits.keys() - set(names):
             for name in names:
-                if match := re.fullmatch(rf"{re.escape(name)}[ _(]+(.+?)\)?|(.+?)[ _(]+{re.escape(name)}\)?", text):
+                if match := re.fullmatch(
+                    rf"{re.escape(name)}[ _(]+(.+?)\)?|(.+?)[ _(]+{re.escape(name)}\)?", text
+                ):
                     splits.setdefault(text, (name, match[1] or match[2]))
     return [
-        replace(label, name=splits[label.name][0], measure=splits[label.name][1]) if label.name in splits else label
+        replace(label, name=splits[label.name][0], measure=splits[label.name][1])
+        if label.name in splits
+        else label
         for label in labels
     ]
 
@@ -143,13 +169,21 @@ def take_apart(texts: list[str], heading: str) -> list[Label]:
     if job == "dim" or (heading == "n" and _mostly(texts, str.isdecimal)):
         return [Label(measure=text) if measures(text) else Label(dim=text) for text in texts]
     if job == "run" and _mostly(texts, lambda text: re.search("[0-9]", text)):
-        return [Label(run=text) if re.search("[0-9]", text) and not measures(text) else Label(measure=text) for text in texts]
+        return [
+            Label(run=text) if re.search("[0-9]", text) and not measures(text) else Label(measure=text)
+            for text in texts
+        ]
     if job not in ("problem", "algorithm") and _mostly(texts, split_run):
         runs = [split_run(text) for text in texts]
-        return [Label(name=run[0], run=run[1]) if run else Label(measure=text) for text, run in zip(texts, runs, strict=True)]
+        return [
+            Label(name=run[0], run=run[1]) if run else Label(measure=text)
+            for text, run in zip(texts, runs, strict=True)
+        ]
     labels = [Label(text) for text in texts]
     is_numbered = any(re.fullmatch(r"(?i)d0?1", text) for text in texts)
-    if _mostly(texts, split_dimension) and not is_numbered or any(split_dimension(t) and measures(t) for t in texts):
+    if (_mostly(texts, split_dimension) and not is_numbered) or any(
+        split_dimension(t) and measures(t) for t in texts
+    ):
         parts = [split_dimension(text) or (text, "") for text in texts]
         labels = [Label(name, dim=dim) for name, dim in parts]
     names = [label.name for label in labels]

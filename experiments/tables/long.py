@@ -27,14 +27,20 @@ def is_long(reader: Reader, blocks: list[Block]) -> bool:
         return False
     jobs = {role(cell) for cell in header[0].cells}
     others = [cell for cell in header[0].filled if role(cell) not in (*_KEYS, *_EXTRAS, "index")]
-    if "algorithm" not in jobs or any(sum(bool(test(cell)) for cell in others) > 1 for test in (is_problem, split_run, split_dimension)):
+    if "algorithm" not in jobs or any(
+        sum(bool(test(cell)) for cell in others) > 1 for test in (is_problem, split_run, split_dimension)
+    ):
         return False
     kinds = {kind_of(cell, loosely=True) for cell in others}
-    if jobs & {"violation", "feasible"} or any(role(c) == "run" and kind_of(c) != "runs" for c in header[0].cells):
+    if jobs & {"violation", "feasible"} or any(
+        role(c) == "run" and kind_of(c) != "runs" for c in header[0].cells
+    ):
         return True
     if len({section for block in blocks for section in block.sections}) > 1 or kinds & {"mean", "median"}:
         return False
-    has_cost = any(re.search(r"(?i)cost|weight|^f(?:min|opt|_min|\(x\))?$", cell) for cell in header[0].cells[1:])
+    has_cost = any(
+        re.search(r"(?i)cost|weight|^f(?:min|opt|_min|\(x\))?$", cell) for cell in header[0].cells[1:]
+    )
     return bool(jobs & {"problem", "instance"} or kinds & {"value", "best"} or has_cost)
 
 
@@ -45,7 +51,9 @@ def _key_columns(reader: Reader, header: Row, rows: list[Row]) -> dict[str, int]
         kind, is_short = role(header[index]), header[index].lower() in ("f", "fun")
         if kind not in (*_KEYS, *_EXTRAS) or reader.choices.ignores(header[index]):
             continue
-        if is_short and any((printed := parse(row[index])) and printed.figures[0].style != "whole" for row in rows):
+        if is_short and any(
+            (printed := parse(row[index])) and printed.figures[0].style != "whole" for row in rows
+        ):
             continue
         if kind in columns and kind != "run" and not is_short:
             raise ValueError(
@@ -93,7 +101,11 @@ def _without_totals(reader: Reader, rows: list[Row], keys: dict[str, int]) -> li
     labels = [keys[kind] for kind in ("algorithm", "problem", "run") if kind in keys]
     kept, totals = [], []
     for row in rows:
-        words = [row[i] for i in labels if len(row[i]) > 1 and measures(row[i]) and not reader.choices.keeps(row[i])]
+        words = [
+            row[i]
+            for i in labels
+            if len(row[i]) > 1 and measures(row[i]) and not reader.choices.keeps(row[i])
+        ]
         if words:
             totals.append(f"{row.number} ({words[0]!r})")
         elif not reader.choices.ignores(*(row[i] for i in keys.values())):
@@ -108,7 +120,9 @@ def _check_rows_are_runs(reader: Reader, header: Row, groups: list[list[Row]], u
     for column in unused if groups else []:
         found = [[row[column] for row in group] for group in groups]
         is_setting = all(cells == found[0] for cells in found) and len(set(found[0])) > 1
-        is_counter = role(header[column]) == "index" or found[0] in ([str(i + s) for i in range(len(found[0]))] for s in (0, 1))
+        is_counter = role(header[column]) == "index" or found[0] in (
+            [str(i + s) for i in range(len(found[0]))] for s in (0, 1)
+        )
         if is_setting and len(groups) > 1 and (_PROGRESS.search(header[column]) or not is_counter):
             raise ValueError(
                 f"the rows of one algorithm and problem differ under {header.describe(column)}, so they may "
@@ -119,10 +133,16 @@ def _check_rows_are_runs(reader: Reader, header: Row, groups: list[list[Row]], u
 def read_long(reader: Reader, blocks: list[Block]) -> list[Entry]:
     header = blocks[0].header[0]
     rows = [row for block in blocks for row in block.rows]
-    sections = {id(row): section for block in blocks for row, section in zip(block.rows, block.sections, strict=True)}
+    sections = {
+        id(row): section for block in blocks for row, section in zip(block.rows, block.sections, strict=True)
+    }
     keys = _key_columns(reader, header, rows)
     rows = _without_totals(reader, rows, keys)
-    free = [i for i, cell in enumerate(header.cells) if cell and i not in keys.values() and not reader.choices.ignores(cell)]
+    free = [
+        i
+        for i, cell in enumerate(header.cells)
+        if cell and i not in keys.values() and not reader.choices.ignores(cell)
+    ]
     values = _value_columns(reader, header, rows, free)
     keys = {kind: index for kind, index in keys.items() if index not in values.values()}
     if "algorithm" not in keys:
@@ -181,7 +201,9 @@ def read_long(reader: Reader, blocks: list[Block]) -> list[Entry]:
         entries.append(Entry(name(row, "algorithm"), problem, dim, run, row.address(main), numbers, *asides))
         groups[entries[-1].algorithm, problem, dim].append(row)
     if "run" not in keys:
-        _check_rows_are_runs(reader, header, list(groups.values()), unused + [extras[k] for k in extras if k == "num_evals"])
+        _check_rows_are_runs(
+            reader, header, list(groups.values()), unused + [extras[k] for k in extras if k == "num_evals"]
+        )
     return entries
 
 

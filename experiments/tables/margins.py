@@ -31,7 +31,11 @@ class _Series:
     def styles(self) -> set[str]:
         """How its numbers are written. A zero is written plainly in any table."""
         printed = [cell.printed for cell in self.cells if cell.printed]
-        return {p.figures[0].style for p in printed if p.figures[0].roughly and math.isfinite(p.figures[0].roughly)}
+        return {
+            p.figures[0].style
+            for p in printed
+            if p.figures[0].roughly and math.isfinite(p.figures[0].roughly)
+        }
 
     @property
     def is_detailed(self) -> bool:
@@ -48,7 +52,11 @@ class _Series:
 def where(cell: Cell, tiers: list[Tier]) -> str:
     """The cell that holds a line's name, for a message."""
     places = [cell.line(tier).places[tier] for tier in tiers if tier in cell.line(tier).places]
-    row, column = next((place for place in reversed(places) if place[0][place[1]]), (places or [cell.place])[-1])
+    if tiers and not places:
+        return f"the heading {cell.names.get(tiers[-1], '')!r}"
+    row, column = next(
+        (place for place in reversed(places) if place[0][place[1]]), (places or [cell.place])[-1]
+    )
     return row.describe(column)
 
 
@@ -81,7 +89,7 @@ def drop_known(reader: Reader, cells: list[Cell], tiers: list[Tier], job: str) -
         else:
             is_margin = any(kind_of(text, loosely=True) and not is_problem(text) for text in line.own)
         if is_margin:
-            dropped[line] = repr(line.own[0] if not name else name)
+            dropped[line] = repr(name if name else line.own[0])
         elif own and (name or tiers[-1].axis == "section" or len(tiers) > 1):
             kept.append(cell)
         elif not is_missing(cell.across.row[cell.down.column]):
@@ -106,7 +114,10 @@ def _formulas(others: list[_Series]) -> Iterator[tuple[str, Callable[[Hashable],
 
     def ranks(key: Hashable) -> list[float]:
         assert isinstance(key, tuple)
-        lines = [{k: v for k, v in other.values.items() if isinstance(k, tuple) and k[1:] == key[1:]} for other in others]
+        lines = [
+            {k: v for k, v in other.values.items() if isinstance(k, tuple) and k[1:] == key[1:]}
+            for other in others
+        ]
         return [_ranks(list(line.values()))[list(line).index(key)] for line in lines if key in line]
 
     yield "the mean", lambda key: statistics.fmean(column(key))
@@ -140,7 +151,9 @@ def _computed_from(series: _Series, others: list[_Series]) -> str:
             continue
 
         def fits(line: _Series, expected: dict[Hashable, float] = expected) -> bool:
-            return all(math.isclose(line.values.get(k, math.nan), v, rel_tol=6e-3) for k, v in expected.items())
+            return all(
+                math.isclose(line.values.get(k, math.nan), v, rel_tol=6e-3) for k, v in expected.items()
+            )
 
         if fits(series) and not any(map(fits, others)):
             return f"its numbers are {name} of the others"
@@ -156,7 +169,10 @@ def _holds_ranks(series: _Series) -> bool:
 
 def _odd_writing(series: _Series, others: list[_Series]) -> tuple[str, bool]:
     """How a line's numbers are written unlike the others', and whether that is telling."""
-    if any(is_verdict(row[column]) and not is_missing(row[column]) for row, column in (c.place for c in series.cells)):
+    if any(
+        is_verdict(row[column]) and not is_missing(row[column])
+        for row, column in (c.place for c in series.cells)
+    ):
         return "it holds the outcomes of tests", True
     if not series.is_detailed and all(other.is_detailed for other in others):
         return "it lacks the statistics that the others have", True
@@ -182,13 +198,17 @@ def _ask(series: _Series, job: str, reason: str) -> ValueError:
     )
 
 
-def screen_problems(reader: Reader, cells: list[Cell], tiers: list[Tier], after_totals: set[str]) -> list[Cell]:
+def screen_problems(
+    reader: Reader, cells: list[Cell], tiers: list[Tier], after_totals: set[str]
+) -> list[Cell]:
     """Leaves out a line with two signs of being no problem, and asks about a line with one."""
     lines = _series(cells, tiers, "problem")
     last = {line.name: line.cells[0].names.get(tiers[-1], "") if tiers else "" for line in lines}
     shapes = Counter(_shape(name) for name in last.values())
     is_sure = {
-        line.name: is_problem(line.name) or reader.choices.keeps(line.name) or (bool(shape := _shape(last[line.name])) and shapes[shape] > 1)
+        line.name: is_problem(line.name)
+        or reader.choices.keeps(line.name)
+        or (bool(shape := _shape(last[line.name])) and shapes[shape] > 1)
         for line in lines
     }
     coded = [name for name in last if _shape(last[name]) and is_sure[name]]
@@ -204,7 +224,9 @@ def screen_problems(reader: Reader, cells: list[Cell], tiers: list[Tier], after_
         if not are_coded and not is_at_end:
             continue
         writing, is_telling = _odd_writing(line, others) if len(others) > 1 else ("", False)
-        word = kind_of(line.name, loosely=True) not in ("", "value") or re.search(r"(?i)score|^#|^no\.", line.name)
+        word = kind_of(line.name, loosely=True) not in ("", "value") or re.search(
+            r"(?i)score|^#|^no\.", line.name
+        )
         strong = [
             _computed_from(line, others),
             "its numbers look like ranks" * (_holds_ranks(line) and not any(map(_holds_ranks, others))),
@@ -239,6 +261,64 @@ def _check_no_cross(reader: Reader, lines: list[_Series]) -> None:
             )
 
 
+def _is_lowest(line: _Series, others: list[_Series]) -> bool:
+    return len(line.values) > 1 and all(value <= min(rest) for value, rest in _beside(line, others))
+
+
+def _beside(line: _Series, others: list[_Series]) -> list[tuple[float, list[float]]]:
+    """Each number of a line, with those that the other lines have there."""
+    pairs = [(v, [o.values[key] for o in others if key in o.values]) for key, v in line.values.items()]
+    return [(value, rest) for value, rest in pairs if rest]
+
+
+def _is_round(line: _Series) -> bool:
+    return all(float(f"{value:.1e}") == value for value in line.values.values())
+
+
+def _is_approached(line: _Series, others: list[_Series]) -> bool:
+    """Whether the other lines often come close to this one, as results do to an optimum."""
+    gaps = [min(rest) - value <= 0.1 * abs(value) for value, rest in _beside(line, others)]
+    return sum(gaps) >= len(gaps) / 2
+
+
+def _is_off_scale(line: _Series, others: list[_Series]) -> bool:
+    """Whether a line keeps to one size while the results around it range over many."""
+    sizes = [(abs(value), statistics.median(map(abs, rest))) for value, rest in _beside(line, others)]
+    decades = [(math.log10(own), math.log10(usual)) for own, usual in sizes if own and usual]
+    if len(decades) < 3:
+        return False
+    own, usual = (max(values) - min(values) for values in zip(*decades, strict=True))
+    return own < 1.5 and usual > max(2, 2.5 * own)
+
+
+def _doubt(line: _Series, others: list[_Series], *, is_first: bool) -> str:
+    """Why a line whose name is not known might be no algorithm."""
+    if len(line.name) > 1 and kind_of(line.name, loosely=True):
+        return "its label reads like a statistic's or a setting's"
+    if line.is_detailed and all(other.is_detailed for other in others) and len(others) < 2:
+        return ""
+    named = [other for other in others if is_algorithm(other.name) or is_acronym(other.name)]
+    is_word = len(line.name) > 1 and not is_acronym(line.name)
+    is_odd = is_word and len(named) >= len(others) / 2
+    is_large = len(others) > 1 and len(line.values) > 2
+    is_constant = len(line.values) > 2 and len(set(line.values.values())) == 1 and any(line.values.values())
+    if is_constant and any(len(set(other.values.values())) > 1 for other in others):
+        return "its numbers are all the same"
+    computed = _computed_from(line, others) if is_large else ""
+    # An algorithm may well tie with the best on every problem.
+    if computed and (is_word or not re.search("least|greatest|median", computed)):
+        return computed
+    if (is_large or is_odd) and (writing := _odd_writing(line, others)[0]):
+        return writing
+    if line.is_detailed:
+        return ""
+    is_exact = _is_round(line) and not all(map(_is_round, others))
+    is_bound = (is_odd and _is_approached(line, others)) or (is_exact and (is_odd or (is_large and is_first)))
+    if is_bound and _is_lowest(line, others):
+        return "no result is below it, as with an optimum"
+    return "its numbers do not follow the size of the others" * (is_odd and _is_off_scale(line, others))
+
+
 def screen_algorithms(reader: Reader, cells: list[Cell], tiers: list[Tier]) -> None:
     """Asks about any line that might be no algorithm, since one wrong column can take the first place."""
     lines = _series(cells, tiers, "algorithm")
@@ -251,32 +331,5 @@ def screen_algorithms(reader: Reader, cells: list[Cell], tiers: list[Tier]) -> N
         is_numbered = _shape(line.name) and shapes[_shape(line.name)] > 1
         if is_algorithm(line.name) or is_numbered or reader.choices.keeps(line.name):
             continue
-        others = [other for other in lines if other is not line]
-        named = [other for other in others if is_algorithm(other.name) or is_acronym(other.name)]
-        is_odd = len(line.name) > 1 and not is_acronym(line.name) and len(named) > len(others) / 2
-        shared = [(v, [o.values[k] for o in others if k in o.values]) for k, v in line.values.items()]
-        is_bound = len(shared) > 1 and all(value <= min(rest, default=value) for value, rest in shared)
-        is_round = all(float(f"{value:.1e}") == value for value in line.values.values()) and any(
-            float(f"{value:.1e}") != value for other in others for value in other.values.values()
-        )
-        is_constant = len(shared) > 2 and len(set(line.values.values())) == 1 and any(line.values.values())
-        is_long = len(others) > 1 and len(shared) > 2
-        computed = _computed_from(line, others) if is_long else ""
-        is_extreme = "least" in computed or "greatest" in computed or "median" in computed
-        signs = [
-            "its label reads like a statistic's or a setting's" * (kind_of(line.name, loosely=True) != "" and len(line.name) > 1),
-            "its numbers are all the same" * (is_constant and any(len(set(o.values.values())) > 1 for o in others)),
-            computed * (is_odd or not is_extreme),
-            _odd_writing(line, others)[0] * (is_long or is_odd),
-            "no result is below it, as with an optimum" * (is_bound and (is_odd or (is_round and is_long and line is lines[0]))),
-            "its numbers do not follow the size of the others" * (is_odd and _is_off_scale(shared)),
-        ]  # fmt: skip
-        if reason := next(filter(None, signs), ""):
+        if reason := _doubt(line, [other for other in lines if other is not line], is_first=line is lines[0]):
             raise _ask(line, "an algorithm", reason)
-
-
-def _is_off_scale(shared: list[tuple[float, list[float]]]) -> bool:
-    """Whether a line keeps to one size while the results around it range over many."""
-    sizes = [(abs(value), statistics.median(map(abs, rest))) for value, rest in shared if rest and value]
-    far = [value < usual / 30 or value > usual * 30 for value, usual in sizes if usual]
-    return len(far) > 1 and sum(far) >= len(far) / 2

@@ -22,7 +22,14 @@ _SYMBOLS = {
     **{"dagger": "†", "dag": "†", "ddagger": "‡", "ddag": "‡", "S": "§", "ast": "*", "star": "*"},
     **{"uparrow": "↑", "downarrow": "↓", "leftrightarrow": "↔", "bullet": "•", "circ": "○", "mu": "μ"},
     **{"sigma": "σ", "epsilon": "ε", "varepsilon": "ε", "alpha": "α", "beta": "β", "lambda": "λ"},
-    **{"textpm": "±", "textminus": "-", "textendash": "-", "textsuperscript": "^", "min": "min", "max": "max"},
+    **{
+        "textpm": "±",
+        "textminus": "-",
+        "textendash": "-",
+        "textsuperscript": "^",
+        "min": "min",
+        "max": "max",
+    },
     **{"le": "≤", "leq": "≤", "ge": "≥", "geq": "≥", "textless": "<", "textgreater": ">", "quad": " "},
 }
 _LAYOUT = re.compile(
@@ -45,7 +52,10 @@ def is_html(text: str) -> bool:
 
 def is_markdown(text: str) -> bool:
     lines = [line.strip() for line in text.splitlines()]
-    return any("|" in line and _RULE.fullmatch(line) for line in lines) or sum(line[:1] == "|" == line[-1:] for line in lines) > 1
+    return (
+        any("|" in line and _RULE.fullmatch(line) for line in lines)
+        or sum(line[:1] == "|" == line[-1:] for line in lines) > 1
+    )
 
 
 def _plain(latex: str) -> str:
@@ -80,7 +90,9 @@ def latex_lines(text: str) -> Lines:
         cells = []
         for _, cell in _pieces(row, "&"):
             span = re.search(rf"\\multicolumn\{{([0-9]{{1,2}})\}}{_GROUP}", cell)
-            cells += [_plain(cell.replace(span[0], "")), *[""] * (int(span[1]) - 1)] if span else [_plain(cell)]
+            cells += (
+                [_plain(cell.replace(span[0], "")), *[""] * (int(span[1]) - 1)] if span else [_plain(cell)]
+            )
         lines.append((text.count("\n", 0, start + len(row.rstrip())) + 1, cells))
     return lines
 
@@ -97,7 +109,10 @@ def markdown_lines(text: str) -> Lines:
         line.startswith("|") for _, line in lines if "|" in line
     )
     return [
-        (number, [plain(cell) for cell in re.split(r"(?<!\\)\|", line.removeprefix("|" * has_border).lstrip("#"))])
+        (
+            number,
+            [plain(cell) for cell in re.split(r"(?<!\\)\|", line.removeprefix("|" * has_border).lstrip("#"))],
+        )
         for number, line in lines
         if not _RULE.fullmatch(line)
     ]
@@ -122,7 +137,9 @@ class _Page(HTMLParser):
             self._column = len(row)
             row += [""] * max(spans.get("colspan", 1), 1)
             below = range(len(self.rows), len(self.rows) + spans.get("rowspan", 1))
-            self._covered |= {(number, column) for number in below for column in range(self._column, len(row))}
+            self._covered |= {
+                (number, column) for number in below for column in range(self._column, len(row))
+            }
         elif tag == "tr":
             self._column = None
         self.handle_data({"sup": "^", "br": " "}.get(tag, ""))
@@ -150,7 +167,12 @@ def _words(line: str) -> list[str]:
     for word in line.split():
         joined = f"{cells[-1]} {word}" if cells else ""
         if cells and (
-            (parse(cells[-1]) and parse(joined) and (word[0] in "([" or not parse(word)) and not is_missing(word))
+            (
+                parse(cells[-1])
+                and parse(joined)
+                and (word[0] in "([" or not parse(word))
+                and not is_missing(word)
+            )
             or (not parse(cells[-1]) and word[0] in "([" and not parse(word))
             or cells[-1].count("(") > cells[-1].count(")")
             or re.fullmatch(r"(?i)(?:std?\.?|standard) dev\S*|\S+ (?:error|value)|\w+ =(?: [0-9]+)?", joined)
@@ -164,19 +186,32 @@ def _words(line: str) -> list[str]:
 
 def _count_numbers(cells: list[str]) -> int:
     """How many cells at the end of a row hold numbers, or stand for missing ones."""
-    count = next((i for i, cell in enumerate(reversed(cells)) if not (parse(cell) or is_missing(cell))), len(cells))
+    count = next(
+        (i for i, cell in enumerate(reversed(cells)) if not (parse(cell) or is_missing(cell))), len(cells)
+    )
     return count if any(map(parse, cells[len(cells) - count :])) else 0
 
 
 def spaced_lines(text: str) -> Lines:
     """Matches each row's words to the columns from the right, since only labels may hold spaces."""
-    raw = [(n, line.strip()) for n, line in enumerate(text.splitlines(), 1) if line.strip() and not _RULE.fullmatch(line)]
+    raw = [
+        (n, line.strip())
+        for n, line in enumerate(text.splitlines(), 1)
+        if line.strip() and not _RULE.fullmatch(line)
+    ]
     wide = [re.split(r"\s{2,}", line) for _, line in raw]
     rows = [_words(line) for _, line in raw]
-    agreeing = [len(a) > 1 and all(map(parse, a[-2:])) for a, b in zip(wide, rows, strict=True) if _count_numbers(b) > 1]
+    agreeing = [
+        len(a) > 1 and all(map(parse, a[-2:]))
+        for a, b in zip(wide, rows, strict=True)
+        if _count_numbers(b) > 1
+    ]
     is_aligned = sum(agreeing) > 0.8 * len(agreeing)
     if is_aligned:
-        rows = [a if len(a) > 1 and _count_numbers(a) >= min(_count_numbers(b), 1) else b for a, b in zip(wide, rows, strict=True)]
+        rows = [
+            a if len(a) > 1 and _count_numbers(a) >= min(_count_numbers(b), 1) else b
+            for a, b in zip(wide, rows, strict=True)
+        ]
     counts = Counter(filter(None, map(_count_numbers, rows)))
     if not counts:
         return [(number, [line]) for number, line in raw]
@@ -185,23 +220,35 @@ def spaced_lines(text: str) -> Lines:
     first = next(i for i, row in enumerate(rows) if _count_numbers(row) >= numbers)
     sizes = {len(row) for row in data}
     # Beside the corner, only words such as `Statistic` or `Algorithm` may head a column of labels.
-    headers = [row for row in rows[:first] if len(row) in sizes and all(map(role, row[1 : len(row) - numbers]))]
+    headers = [
+        row for row in rows[:first] if len(row) in sizes and all(map(role, row[1 : len(row) - numbers]))
+    ]
     width = len(headers[-1]) if headers else max(numbers + (max(sizes) > numbers), min(sizes))
-    if not headers and len(sizes) > 1 and all(measures(row[-numbers - 1]) for row in data[:4] if len(row) > numbers):
+    if (
+        not headers
+        and len(sizes) > 1
+        and all(measures(row[-numbers - 1]) for row in data[:4] if len(row) > numbers)
+    ):
         width = numbers + 2
     labels = width - numbers
 
     def place(row: list[str], line: str) -> list[str]:
         count = _count_numbers(row)
         if count >= numbers:
-            is_shifted = count > numbers and len(row) > width and parse(row[-numbers - 1]) and not row[0][0].isalpha()
+            is_shifted = (
+                count > numbers and len(row) > width and parse(row[-numbers - 1]) and not row[0][0].isalpha()
+            )
             head = row[:-numbers]
             extra = len(head) - labels + 1
             if is_shifted or (count > numbers and extra > 1 and re.search("[0-9]$", head[-2])):
                 return [head[0], *[""] * (labels - 1), *[UNPLACED] * numbers]
             return [" ".join(head[:extra]), *row[extra:]] if extra > 1 else [""] * (width - len(row)) + row
         outcomes = [cell for cell in row[1:] if parse(cell) or is_verdict(cell)]
-        if len(row) == 1 or split_dimension(line) and len(row) < numbers or re.match(r"(?i)tab(le|\.)|note", line):
+        if (
+            len(row) == 1
+            or (split_dimension(line) and len(row) < numbers)
+            or re.match(r"(?i)tab(le|\.)|note", line)
+        ):
             return [line]
         if outcomes and row not in rows[:first]:
             name = " ".join(cell for cell in row if cell not in outcomes)
@@ -211,7 +258,11 @@ def spaced_lines(text: str) -> Lines:
         corner = next((i for i, cell in enumerate(row) if not role(cell)), len(row))
         names = len(row) - corner
         if len(row) == width or names == numbers:
-            return row if len(row) == width else [*row[:corner], *[""] * (labels - corner), *row[corner:]][-width:]
+            return (
+                row
+                if len(row) == width
+                else [*row[:corner], *[""] * (labels - corner), *row[corner:]][-width:]
+            )
         if len(row) == numbers + 1:
             return [row[0], *[""] * (labels - 1), *row[1:]]
         below = rows[rows.index(row) + 1 :][:1]

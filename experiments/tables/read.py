@@ -132,14 +132,23 @@ def _without_ignored(rows: list[Row], choices: Choices) -> list[Row]:
     for flag, names in [("--ignore", choices.ignore), ("--keep", choices.keep)]:
         for name in names:
             if match := re.fullmatch(r"(?i)rows? ([0-9]+)(?:-([0-9]+))?", name):
-                rows = [row for row in rows if not int(match[1]) <= row.number <= int(match[2] or match[1]) or flag == "--keep"]
+                rows = [
+                    row
+                    for row in rows
+                    if not int(match[1]) <= row.number <= int(match[2] or match[1]) or flag == "--keep"
+                ]
             elif (match := re.fullmatch(r"(?i)column ([a-z]{1,3})", name)) and flag == "--ignore":
                 letters = match[1].upper()
-                rows = [Row(r.number, ["" if r.letters(i) == letters else c for i, c in enumerate(r.cells)]) for r in rows]
+                rows = [
+                    Row(r.number, ["" if r.letters(i) == letters else c for i, c in enumerate(r.cells)])
+                    for r in rows
+                ]
             else:
                 text = " ".join(cell for row in rows for cell in row.cells).casefold()
                 if not all(word in text for word in name.casefold().split()):
-                    labels = dict.fromkeys(cell for row in rows[:200] for cell in row.cells if re.match(r"[^\W0-9]", cell))
+                    labels = dict.fromkeys(
+                        cell for row in rows[:200] for cell in row.cells if re.match(r"[^\W0-9]", cell)
+                    )
                     raise ValueError(f"{flag} {name!r} is not in the table. {suggest(name, labels)}")
     return [row for row in rows if row.filled]
 
@@ -154,7 +163,11 @@ def _read_grid(reader: Reader) -> list[Entry]:
     settle_asides(reader, entries)
     reader.note_list("Cells without a result, left out", reader.empty_cells)
     titles = " ".join(reader.captions)
-    if not reader.measure and re.search(r"(?i)\bmedians?\b", titles) and not re.search(r"(?i)\b(?:mean|average)", titles):
+    if (
+        not reader.measure
+        and re.search(r"(?i)\bmedians?\b", titles)
+        and not re.search(r"(?i)\b(?:mean|average)", titles)
+    ):
         reader.statistic = "median"
     if not reader.choices.maximize and (word := HIGHER_IS_BETTER.search(reader.measure or titles)):
         reader.note(f"The table speaks of {word[0]!r}. If higher values are better, pass --maximize.")
@@ -171,7 +184,9 @@ def _frame(entries: list[Entry]) -> pd.DataFrame:
         run = int(entry.run) if entry.run and re.fullmatch("[0-9]{1,15}", entry.run) else counts[key]
         counts[key] += 1
         dim = math.nan if entry.dim is None else int(entry.dim)
-        records.append({"algorithm": entry.algorithm, "problem": entry.problem, "dim": dim, "run": run, **entry.numbers})
+        records.append(
+            {"algorithm": entry.algorithm, "problem": entry.problem, "dim": dim, "run": run, **entry.numbers}
+        )
     return pd.DataFrame(records)
 
 

@@ -108,7 +108,9 @@ class Reader:
         """Whether a minus beside a number is the verdict of a test. Asks if the table does not show it."""
         if self.choices.signs:
             return self.choices.signs == "marks"
-        cells = [(row, column, printed) for row, column in self.number_cells if (printed := parse(row[column]))]
+        cells = [
+            (row, column, printed) for row, column in self.number_cells if (printed := parse(row[column]))
+        ]
         signs = {printed.sign for _, _, printed in cells if printed.figures[0].roughly or printed.sign}
         if "after" in signs and any(printed.is_marked for _, _, printed in cells):
             return True
@@ -117,7 +119,9 @@ class Reader:
         rows, columns = {number for number, _ in unsigned}, {column for _, column in unsigned}
         fills_a_line = any(row.number not in rows for row, _, _ in cells) and len(columns) > 1
         has_leading_marks = "lead" in signs or {"+", ""} <= signs
-        doubtful = {"after", "- ", "-"} if has_leading_marks else {"after"} if fills_a_line else {"after", "- "}
+        doubtful = (
+            {"after", "- ", "-"} if has_leading_marks else {"after"} if fills_a_line else {"after", "- "}
+        )
         for row, column, printed in cells:
             if printed.sign in doubtful:
                 raise ValueError(
@@ -168,7 +172,9 @@ class Reader:
         is_grouped = numeral.is_ambiguous and abs(value) == max(map(abs, numeral.readings.values()))
         if is_grouped and not (decimal or self._has_noted_grouping):
             self._has_noted_grouping = True
-            self.note(f"Read {row.describe(column)} as {value:g}, since others use '{self._mark}' for decimals.")
+            self.note(
+                f"Read {row.describe(column)} as {value:g}, since others use '{self._mark}' for decimals."
+            )
         return value
 
     def number(self, row: Row, column: int) -> float:

@@ -8,9 +8,7 @@ from functools import cached_property
 from jaxde.experiments.tables.axes import SECTIONS, SUITES, Line, Place, Tier
 from jaxde.experiments.tables.numbers import Printed, parse
 from jaxde.experiments.tables.reader import Reader, listed
-from jaxde.experiments.tables.words import SUITE, is_algorithm, is_problem, measures, role
-
-_USUAL_DIMS = {"2", "5", "10", "15", "20", "25", "30", "40", "50", "100", "200", "500", "1000"}
+from jaxde.experiments.tables.words import SUITE, USUAL_DIMS, is_algorithm, is_problem, measures, role
 
 
 @dataclass(eq=False)
@@ -58,7 +56,9 @@ class Roles:
 
 def is_total(name: str, neighbours: Iterable[str]) -> bool:
     """Whether a name is a word such as `Mean` or `Optimum`. Among names such as A and B, `H` is not."""
-    return bool(measures(name)) and not (name.isalpha() and len(name) == 1 and all(len(n) < 2 for n in neighbours))
+    return bool(measures(name)) and not (
+        name.isalpha() and len(name) == 1 and all(len(n) < 2 for n in neighbours)
+    )
 
 
 class _Tiers:
@@ -70,11 +70,15 @@ class _Tiers:
         plain = [cell for cell in numeric if not any(len(n) > 1 and measures(n) for n in cell.names.values())]
         self.cells = plain or numeric
         tiers = dict.fromkeys(tier for cell in self.cells for tier, name in cell.names.items() if name)
-        self.names = {tier: list(dict.fromkeys(filter(None, (c.names.get(tier) for c in self.cells)))) for tier in tiers}
+        self.names = {
+            tier: list(dict.fromkeys(filter(None, (c.names.get(tier) for c in self.cells)))) for tier in tiers
+        }
 
     def count(self, tiers: list[Tier]) -> int:
         """How many results these tiers can tell apart."""
-        return len({(*(c.names.get(t) for t in tiers), c.dim, c.run, *c.measures.values()) for c in self.cells})
+        return len(
+            {(*(c.names.get(t) for t in tiers), c.dim, c.run, *c.measures.values()) for c in self.cells}
+        )
 
     def job(self, tier: Tier) -> str:
         row, column = self.headings.get(tier, (None, 0))
@@ -89,10 +93,16 @@ class _Tiers:
 
     def score(self, tier: Tier) -> float:
         """Positive for algorithms and negative for problems. Names count for more than their heading."""
-        if tier == SUITES or self.job(tier) in ("suite", "group") or all(map(SUITE.fullmatch, self.names[tier])):
+        if (
+            tier == SUITES
+            or self.job(tier) in ("suite", "group")
+            or all(map(SUITE.fullmatch, self.names[tier]))
+        ):
             return 0
         heading = {"algorithm": 1, "problem": -1, "instance": -0.9, "index": -0.3}.get(self.job(tier), 0)
-        is_counted = tier.axis == "row" and all(re.fullmatch(r"(row )?[0-9]+\.?", n) for n in self.names[tier])
+        is_counted = tier.axis == "row" and all(
+            re.fullmatch(r"(row )?[0-9]+\.?", n) for n in self.names[tier]
+        )
         return 4 * self.content(tier) + (heading or -0.3 * is_counted)
 
     def describe(self, tier: Tier) -> str:
@@ -123,13 +133,23 @@ def _main_tiers(reader: Reader, tiers: _Tiers, varied: list[Tier]) -> tuple[Tier
     side = 1 if scores[first] > 0 else -1
     others = [t for t in by_size if t != SUITES and tiers.count([first, t]) > tiers.count([first])]
     if side < 0:
-        others = [t for t in others if tiers.job(t) not in ("suite", "group") and not all(map(SUITE.fullmatch, tiers.names[t]))]
+        others = [
+            t
+            for t in others
+            if tiers.job(t) not in ("suite", "group") and not all(map(SUITE.fullmatch, tiers.names[t]))
+        ]
     # Without evidence, the likeliest partner lies on the other axis.
-    second = min(others, key=lambda t: (side * scores[t] if abs(scores[t]) > 0.5 else 0, t.axis == first.axis), default=None)
+    second = min(
+        others,
+        key=lambda t: (side * scores[t] if abs(scores[t]) > 0.5 else 0, t.axis == first.axis),
+        default=None,
+    )
     if second is None and not scores[first] and first.axis == "column":
         return first, None
     margin = side * (scores[first] - (scores[second] if second else 0))
-    is_only_a_corner = scores[first] == 1 and first.axis == "row" and second and second.axis == "column" and margin < 1.2
+    is_only_a_corner = (
+        scores[first] == 1 and first.axis == "row" and second and second.axis == "column" and margin < 1.2
+    )
     if margin < 0.25 or is_only_a_corner:
         raise _ask_rows(tiers, next((t for t in (first, second) if t and t.axis == "row"), first))
     if second and side * scores[second] > 3 and side * scores[first] < 5:
@@ -160,12 +180,28 @@ def assign_roles(reader: Reader, cells: list[Cell], headings: dict[Tier, Place])
         varied = rest if is_idle and (len(rest) > 1 or tiers.score(SECTIONS) <= 0) else varied
     # A table of one problem, or one algorithm, still has its name where the others would be.
     constant = [t for t in tiers.names if t not in varied and t.axis != "section"]
-    algorithm, problem = _main_tiers(reader, tiers, varied + [t for t in constant if t.axis == "row" and abs(tiers.score(t)) >= 1 and len(varied) < 2 and not any(tiers.score(t) * tiers.score(v) > 0 for v in varied)])
+    algorithm, problem = _main_tiers(
+        reader,
+        tiers,
+        varied
+        + [
+            t
+            for t in constant
+            if t.axis == "row"
+            and abs(tiers.score(t)) >= 1
+            and len(varied) < 2
+            and not any(tiers.score(t) * tiers.score(v) > 0 for v in varied)
+        ],
+    )
     taken = [tier for tier in (algorithm, problem) if tier]
     spare = [t for t in tiers.names if t not in varied + taken and len(tiers.names[t]) == 1 and t != SUITES]
     spare = [t for t in spare if t.axis != "section" or tiers.content(t)]
     if algorithm is None:
-        fitting = [t for t in spare if tiers.score(t) > 0 or (tiers.score(t) == 0 and t.axis != (problem or Tier("row", 0)).axis)]
+        fitting = [
+            t
+            for t in spare
+            if tiers.score(t) > 0 or (tiers.score(t) == 0 and t.axis != (problem or Tier("row", 0)).axis)
+        ]
         algorithm = max(fitting, key=tiers.score, default=None)
     if problem is None:
         fitting = [t for t in spare if t != algorithm and tiers.score(t) <= 0]
@@ -187,7 +223,7 @@ def assign_roles(reader: Reader, cells: list[Cell], headings: dict[Tier, Place])
         elif names == [str(n + 1) for n in range(len(names))] and tier.axis == "column" and len(names) > 2:
             reader.note(f"The columns {tiers.describe(tier)} are taken as runs.")
             _count_as(cells, tier, "runs")
-        elif set(names) <= _USUAL_DIMS and tier in headings and not headings[tier][0][headings[tier][1]]:
+        elif set(names) <= USUAL_DIMS and tier in headings and not headings[tier][0][headings[tier][1]]:
             reader.note(f"The labels {tiers.describe(tier)} are taken as dimensions.")
             _count_as(cells, tier, "dims")
         elif tiers.score(tier) >= 1 or _refines(tiers, tier, roles.algorithm):
@@ -200,5 +236,7 @@ def assign_roles(reader: Reader, cells: list[Cell], headings: dict[Tier, Place])
                 f"one with --value {names[0]!r}, or count each as a problem with --keep {names[0]!r}."
             )
     for group in (roles.algorithm, roles.problem):
-        group.sort(key=lambda tier: (tier.axis != "section", -tier.index if tier.axis != "row" else tier.index))
+        group.sort(
+            key=lambda tier: (tier.axis != "section", -tier.index if tier.axis != "row" else tier.index)
+        )
     return roles

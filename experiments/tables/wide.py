@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 
 from jaxde._core.checks import suggest
-from jaxde.experiments.tables.axes import Line, Place, Tier, find_axes
+from jaxde.experiments.tables.axes import SECTIONS, Line, Place, Tier, find_axes
 from jaxde.experiments.tables.blocks import Block
 from jaxde.experiments.tables.margins import drop_known, screen_algorithms, screen_problems, where
 from jaxde.experiments.tables.numbers import Numeral, is_missing, is_verdict, parse
@@ -21,10 +21,16 @@ def _cells(reader: Reader, blocks: list[Block]) -> tuple[list[Cell], dict[Tier, 
     headings: dict[Tier, Place] = {}
     for block in blocks:
         axes = find_axes(reader, block)
-        jobs = [(role(row[i]), role(headings[t][0][headings[t][1]])) for t, (row, i) in axes.headings.items() if t in headings]
+        jobs = [
+            (role(row[i]), role(headings[t][0][headings[t][1]]))
+            for t, (row, i) in axes.headings.items()
+            if t in headings
+        ]
         if {("algorithm", "problem"), ("problem", "algorithm")} & set(jobs):
             start = block.header[0].number
-            if not all(any(kind_of(text) not in ("", *_RESULTS) for text in line.own) for line in axes.columns):
+            if not all(
+                any(kind_of(text) not in ("", *_RESULTS) for text in line.own) for line in axes.columns
+            ):
                 raise ValueError(
                     f"row {start} starts a second table, laid out unlike the first. Put it in a file of its "
                     f"own, or pass --ignore 'rows {start}-{block.rows[-1].number}'."
@@ -33,10 +39,26 @@ def _cells(reader: Reader, blocks: list[Block]) -> tuple[list[Cell], dict[Tier, 
             continue
         headings = axes.headings | headings
         rows, columns = (
-            [line for line in lines if not reader.choices.ignores(*line.own, *line.names.values(), *line.measures.values())]
+            [
+                line
+                for line in lines
+                if not reader.choices.ignores(*line.own, *line.names.values(), *line.measures.values())
+            ]
             for lines in (axes.rows, axes.columns)
         )
         cells += [Cell(across, down) for across in rows for down in columns]
+    # A title that covers the whole table says less than a row or a column that is labelled as the mean.
+    titles = {cell.across.measures.get(SECTIONS) for cell in cells}
+    labels = {
+        text
+        for c in cells
+        for line in (c.across, c.down)
+        for t, text in line.measures.items()
+        if t != SECTIONS
+    }
+    if len(titles) == 1 and any(kind_of(label) in ("mean", "median") for label in labels):
+        for cell in cells:
+            cell.across.measures.pop(SECTIONS, None)
     return cells, headings
 
 
@@ -47,22 +69,33 @@ def _label(cell: Cell) -> str:
 def _kinds(cell: Cell, *, loosely: bool = False) -> tuple[str, ...]:
     """The kind of each figure in a cell. Under `Time` and `Mean` it is a time; under `Error` and `Mean`, a mean."""
     found = [measures(text, loosely=loosely) or ("unknown",) for text in cell.measures.values()]
-    found = [("runs",) if text in ("n", "N") else kinds for text, kinds in zip(cell.measures.values(), found, strict=True)]
+    found = [
+        ("runs",) if text in ("n", "N") else kinds
+        for text, kinds in zip(cell.measures.values(), found, strict=True)
+    ]
     order = ("std", "mean", "median", "worst", "best", "value")
     kinds = min(found, key=lambda kinds: order.index(kinds[0]) if kinds[0] in order else -1, default=())
-    is_single = cell.printed and len(cell.printed.figures) == 1 and not (cell.across.followers or cell.down.followers)
+    is_single = (
+        cell.printed and len(cell.printed.figures) == 1 and not (cell.across.followers or cell.down.followers)
+    )
     return kinds[1:] if is_single and kinds == ("value", "std") else kinds
 
 
 def _pick(reader: Reader, cells: list[Cell], value: str) -> list[Cell]:
     """The cells under the label that the user named, and the deviations that go with them."""
-    labels = {(t, text) for cell in cells for found in (cell.names, cell.measures) for t, text in found.items()}
+    labels = {
+        (t, text) for cell in cells for found in (cell.names, cell.measures) for t, text in found.items()
+    }
     matches = [(tier, text) for tier, text in labels if text.casefold() == value.casefold()]
     if not matches:
-        raise ValueError(f"--value {value!r} is no label in the table. {suggest(value, sorted({t for _, t in labels if t}))}")
+        raise ValueError(
+            f"--value {value!r} is no label in the table. {suggest(value, sorted({t for _, t in labels if t}))}"
+        )
     tier, text = matches[0]
     deviations = {t for other, t in labels if other == tier and kind_of(t) == "std"}
-    wanted = {text} | (deviations if kind_of(text, loosely=True) == "mean" and len(deviations) == 1 else set())
+    wanted = {text} | (
+        deviations if kind_of(text, loosely=True) == "mean" and len(deviations) == 1 else set()
+    )
     kept = [cell for cell in cells if {cell.names.get(tier), cell.measures.get(tier)} & wanted]
     for cell in kept:
         if cell.names.get(tier) == text:
@@ -80,7 +113,12 @@ def _choose(reader: Reader, cells: list[Cell]) -> tuple[list[Cell], str, bool]:
     asked = reader.choices.statistic
     for loosely in (False, True):
         kinds = {cell: _kinds(cell, loosely=loosely) for cell in cells}
-        offered = {kind for cell in cells if cell.printed for kind in (kinds[cell] if kinds[cell][:1] < ("other",) or kinds[cell][0] in _RESULTS else ())}
+        offered = {
+            kind
+            for cell in cells
+            if cell.printed
+            for kind in (kinds[cell] if kinds[cell][:1] < ("other",) or kinds[cell][0] in _RESULTS else ())
+        }
         plain = [cell for cell in cells if kinds[cell][:1] in ((), ("value",))]
         for kind in [asked] if asked else ["mean", "median"]:
             if kind in offered:
@@ -103,8 +141,12 @@ def _choose(reader: Reader, cells: list[Cell]) -> tuple[list[Cell], str, bool]:
 def _following(cell: Cell) -> list[Place]:
     """The unlabelled cells beside or under a result."""
     row, column = cell.place
-    places = [(row, line.column) for line in cell.down.followers] + [(line.row, column) for line in cell.across.followers]
-    return [(row, column) for row, column in places if not is_missing(row[column]) and not is_verdict(row[column])]
+    places = [(row, line.column) for line in cell.down.followers] + [
+        (line.row, column) for line in cell.across.followers
+    ]
+    return [
+        (row, column) for row, column in places if not is_missing(row[column]) and not is_verdict(row[column])
+    ]
 
 
 def _check_followers(reader: Reader, cells: list[Cell], roles: Roles) -> None:
@@ -147,7 +189,9 @@ def _entry(reader: Reader, cell: Cell, kinds: tuple[str, ...], kind: str) -> Ent
         return None
     index = kinds.index(kind) if kind in kinds else 0
     if index >= len(figures):
-        raise ValueError(f"{row.describe(column)} lacks the {kind} that its heading announces. Add it, or clear the cell.")
+        raise ValueError(
+            f"{row.describe(column)} lacks the {kind} that its heading announces. Add it, or clear the cell."
+        )
     if figures[0][1].joint:
         raise ValueError(
             f"{row.describe(column)} is printed like a deviation, but stands where a result should. Correct it, "
@@ -159,7 +203,15 @@ def _entry(reader: Reader, cell: Cell, kinds: tuple[str, ...], kind: str) -> Ent
     elif len(figures) > 1 and len(kinds) < 2:
         aside = Aside(*next((figure for figure in figures[1:] if figure[1].joint == "±"), figures[1]))
     dim = cell.down.dim or cell.across.dim
-    return Entry(cell.algorithm, cell.problem, dimension(*dim) if dim else None, cell.run, row.address(column), numbers, aside)
+    return Entry(
+        cell.algorithm,
+        cell.problem,
+        dimension(*dim) if dim else None,
+        cell.run,
+        row.address(column),
+        numbers,
+        aside,
+    )
 
 
 def _key(cell: Cell) -> tuple[str, str, str, str]:
@@ -170,7 +222,13 @@ def _check_one_measure(cells: list[Cell], chosen: list[Cell], roles: Roles, kind
     first: dict[object, Cell] = {}
     for cell in chosen:
         other = first.setdefault(_key(cell), cell)
-        if cell.printed and other.printed and _label(other) != _label(cell) and _label(other) and _label(cell):
+        if (
+            cell.printed
+            and other.printed
+            and _label(other) != _label(cell)
+            and _label(other)
+            and _label(cell)
+        ):
             differing = [text for text in cell.measures.values() if text not in other.measures.values()]
             raise ValueError(
                 f"the results could be {_label(other)!r} or {_label(cell)!r}. Name one, as in --value "
@@ -179,10 +237,16 @@ def _check_one_measure(cells: list[Cell], chosen: list[Cell], roles: Roles, kind
         if other.across is cell.across and other.down is not cell.down and cell.printed != other.printed:
             a, b = (c.down.places[max(c.down.places, key=lambda tier: tier.index)] for c in (other, cell))
             if a[0][a[1]] and b[0][b[1]]:
-                raise ValueError(f"{a[0].describe(a[1])} and {b[0].describe(b[1])} head the same results. Rename one.")
+                raise ValueError(
+                    f"{a[0].describe(a[1])} and {b[0].describe(b[1])} head the same results. Rename one."
+                )
     ranked = {cell.algorithm for cell in chosen}
     for cell in cells:
-        if cell.algorithm not in ranked and cell.printed and _kinds(cell)[:1] in (("mean",), ("median",), ("best",)):
+        if (
+            cell.algorithm not in ranked
+            and cell.printed
+            and _kinds(cell)[:1] in (("mean",), ("median",), ("best",))
+        ):
             raise ValueError(
                 f"{where(cell, roles.algorithm)} has no {kind or 'result'}, unlike the other algorithms. Pass "
                 f"--ignore {cell.algorithm!r}, or name what to rank with --value."
@@ -220,7 +284,6 @@ def read_wide(reader: Reader, blocks: list[Block]) -> list[Entry]:
     kept = drop_known(reader, problems, roles.algorithm, "algorithm")
     chosen, kind, loosely = _choose(reader, kept)
     chosen = screen_problems(reader, chosen, roles.problem, after_totals)
-    screen_algorithms(reader, chosen, roles.algorithm)
     _check_one_measure(kept, chosen, roles, kind)
     _check_followers(reader, chosen, roles)
 
@@ -235,7 +298,9 @@ def read_wide(reader: Reader, blocks: list[Block]) -> list[Entry]:
     reader.number_cells = [place for cell in used for place in (cell.place, *_following(cell))]
     labels = {_label(cell) for cell in used}
     unused = [*kept, *(cell for cell in cells if not cell.run and named is not cells)]
-    reader.note_list("Figures not used", [repr(_label(c)) for c in unused if _label(c) and _label(c) not in labels])
+    reader.note_list(
+        "Figures not used", [repr(_label(c)) for c in unused if _label(c) and _label(c) not in labels]
+    )
     reader.statistic = kind
     reader.measure = reader.measure or next(filter(None, map(_label, chosen)), "")
 
@@ -243,9 +308,16 @@ def read_wide(reader: Reader, blocks: list[Block]) -> list[Entry]:
     for cell in chosen:
         if entry := _entry(reader, cell, _kinds(cell, loosely=loosely), kind):
             for name in ("std", "runs"):
-                source = extras.get((_key(cell), name), counts.get((cell.problem, cell.dim)) if name == "runs" else None)
-                entry.numbers.update({name: number} if source and not math.isnan(number := reader.number(*source.place)) else {})
+                source = extras.get(
+                    (_key(cell), name), counts.get((cell.problem, cell.dim)) if name == "runs" else None
+                )
+                entry.numbers.update(
+                    {name: number}
+                    if source and not math.isnan(number := reader.number(*source.place))
+                    else {}
+                )
             entries.append(replace(entry, aside=None) if "std" in entry.numbers else entry)
+    screen_algorithms(reader, chosen, roles.algorithm)
     return entries
 
 

@@ -42,40 +42,42 @@ _KINDS = {
     "lost draws wtl better worse similar equal same count total totals sum overall summary points "
     "improvement improv gain speedup acceleration diff difference winner year ref range bounds bound "
     "lower upper lb ub domain np pop popsize population size dim dims dimension dimensions tolerance tol "
-    "threshold vtr solved hits firsts skewness kurtosis geomean geometric complexity memory rang zeit",
+    "threshold vtr solved hits firsts skewness kurtosis geomean geometric complexity memory rang zeit "
+    "gap rpd percent percentage",
     "optimum": "optimum optima optimal opt fopt fmin fstar known bks global bias target theoretical exact "
     "true ideal reference",
     "spread": "var variance iqr mad se sem stderr ci confidence interval quartile q1 q3 percentile",
     "std": "std sd stdev stddev stdv stdd dev deviation deviations sigma σ fstd standardabweichung stabw "
-    "desviación desvio écart 标准差",
+    "desviación desv desvio écart ecart deviazione odchylenie sapma 标准差 標準偏差",
     "mean": "mean means avg ave aver av average averages μ mu fmean favg mittelwert mittel moyenne media "
-    "média promedio среднее 均值 平均值",
+    "média promedio średnia ortalama среднее 均值 平均值 平均",
     "median": "median medians med mdn mediana médiane 中位数",
-    "worst": "worst max maximum fmax fworst 最差值",
-    "best": "best min minimum fbest besty bestf 最优值",
+    "worst": "worst max maximum fmax fworst highest largest peor pior pire 最差值",
+    "best": "best min minimum fbest besty bestf lowest smallest mejor melhor meilleur 最优值",
     "runs": "runs trials",
     "value": "error errors err value values val result results fitness fit objective obj cost fx fval y "
     "score scores solution solutions weight accuracy",
 }
 _KIND_OF = _by_word(_KINDS)
-_FILLERS = set(
+_FILLER_WORDS = (
     "of the in on over all per no number num nb final found obtained so far standard st stand function "
     "functions problems f x s ms t test w l b e r d and to by abs absolute place first top "
-    "algorithm algorithms method methods".split()
+    "algorithm algorithms method methods típica estándar padrão"
 )
+_FILLERS = set(_FILLER_WORDS.split())
 CORE = ("mean", "median", "std", "best", "worst")
 
 _PROBLEM_CODE = re.compile(
-    r"(?:.*[/ _-])?(?:[ctb]?f|g|c|p|rc|rw[pc]?|fn|fun|func|function|prob|problem|instance|case|cec|zdt|dtlz|wfg"
-    r"|uf|mw)[ _.-]?\(?[0-9]{1,3}\)?[a-z]?(?:[ :_(*†-].*)?|cec ?[0-9]{2,4}[ _-]?f?[0-9]+",
+    r"(?:.*[/ _-])?(?:[ctb]?f|g|c|p|rc|rw[pc]?|fn|fun|func|function|prob|problem|instance|case|cec|zdt|dtlz"
+    r"|wfg|uf|mw)[ _.-]?\(?[0-9]{1,3}\)?[a-z]?(?:[ :_(*†-].*)?|cec ?[0-9]{2,4}[ _-]?f?[0-9]+",
     re.IGNORECASE,
 )
 _PROBLEM_NAME = re.compile(
-    r"sphere|ackley|rastrigin|rosenbrock|griewan|schwefel|\blevy\b(?! flight)|zakharov|michalewicz|weierstrass"
-    r"|ellip|cigar|discus|salomon|alpine|quartic|\bstep\b|penali[sz]ed|schaffer|branin|hartman|shekel|easom"
-    r"|goldstein|camel|beale|booth|matyas|kowalik|foxholes|styblinski|dixon|katsuura|happy ?cat|hgbat|lunacek"
-    r"|sum (?:of )?(?:squares?|different|powers)|vessel|\bbeam\b(?! search)|spring|truss|reducer|gear|clutch"
-    r"|bearing|composition|lennard|chebyshev|hilbert",
+    r"sphere|ackley|rastrigin|rosenbrock|griewan|schwefel|\blevy\b(?! flight)|zakharov|michalewicz"
+    r"|weierstrass|ellip|cigar|discus|salomon|alpine|quartic|\bstep\b|penali[sz]ed|schaffer|branin|hartman"
+    r"|shekel|easom|goldstein|camel|beale|booth|matyas|kowalik|foxholes|styblinski|dixon|katsuura|happy ?cat"
+    r"|hgbat|lunacek|sum (?:of )?(?:squares?|different|powers)|vessel|\bbeam\b(?! search)|spring|truss"
+    r"|reducer|gear|clutch|bearing|composition|lennard|chebyshev|hilbert",
     re.IGNORECASE,
 )
 _ALGORITHM_NAME = re.compile(
@@ -83,19 +85,22 @@ _ALGORITHM_NAME = re.compile(
     r"|(?<![a-z])(?:de|jde|sade|jso|pso|gwo|abc|woa|ga|es|sa|cs|fa|ba|hs|aco|gsa|sca|ssa|hho|mfo|mvo|tlbo|bbo"
     r"|mpa|sma|aoa|eo|jaya|rdex|agsk|ebo\w*|nsga|moea|bfgs|nelder|firefly|cuckoo|genetic|annealing|swarm"
     r"|evolution|random|proposed|ours?|baseline|this (?:work|paper|study)|present|algorithm|alg|method"
-    r"|variant)(?![a-z])",
+    r"|variant|mine|my|new|improved|modified|enhanced|custom|auto|scipy|pycma)(?![a-z])",
     re.IGNORECASE,
 )
 SUITE = re.compile(r"\bcec[ _'’-]*(?:20)?[0-9]{2}\b|\bbbob\b", re.IGNORECASE)
 _DIMENSION = re.compile(
-    r"(?<![^\W_])(?:(?:d|dims?|dimensions?|dimensionality)(?:\s*[=:]\s*|[ _]?(?=[0-9]{2}|[25]\b))|(?-i:n)\s*=\s*)"
-    r"([0-9]{1,5})(?![^\W_]|\.[0-9])|(?<![^\W_])(?<![0-9]\.)([0-9]{1,5})[ -]?(?:d|dims?|dimensions?|dimensional|variables)"
-    r"(?![^\W_]| ?=)",
+    r"(?<![^\W_])(?:(?:d|dims?|dimensions?|dimensionality)(?:\s*[=:]\s*|[ _]?(?=[0-9]{2}|[25]\b))"
+    r"|(?-i:n)\s*=\s*)([0-9]{1,5})(?![^\W_]|\.[0-9])"
+    r"|(?<![^\W_])(?<![0-9]\.)([0-9]{1,5})[ -]?(?:d|dims?|dimensions?|dimensional|variables)(?![^\W_]| ?=)",
     re.IGNORECASE,
 )
+USUAL_DIMS = {"2", "5", "10", "15", "20", "25", "30", "40", "50", "100", "200", "500", "1000"}
 _RUN = re.compile(r"(?:(.*?)[ _(-]+)??(?:run|trial|seed|rep|r|#)[ _#.-]*([0-9]+)\)?", re.IGNORECASE)
 _VARIABLE = re.compile(r"x_?[0-9]+(?: ?\(.*\))?", re.IGNORECASE)
-_TALLY = re.compile(r"(?:.* )?\(?(?:[-+=≈~−–<>↑↓†‡§] ?[/|,]? ?)+\)?|#?[wtlbse](?: ?[/|-] ?[wtlbsed]){2}|r[-+−]", re.I)
+_TALLY = re.compile(
+    r"(?:.* )?\(?(?:[-+=≈~−–<>↑↓†‡§] ?[/|,]? ?)+\)?|#?[wtlbse](?: ?[/|-] ?[wtlbsed]){2}|r[-+−]", re.I
+)
 HIGHER_IS_BETTER = re.compile(r"accuracy|success|hypervolume|\b(?:hv|sr|auc)\b|reward|profit", re.IGNORECASE)
 
 
@@ -166,7 +171,11 @@ def split_measure(label: str) -> tuple[str, str] | None:
         # The longest phrase is wanted, but not at the cost of a name's last letter or number.
         words = re.findall(r"[^\W_]+", measure)
         edge = words[0 if (name, measure) in suffixes else -1] if words else ""
-        if name and measures(measure) and not (edge.isdigit() or (len(edge) == 1 and len(words) > 1 and edge != "p")):
+        if (
+            name
+            and measures(measure)
+            and not (edge.isdigit() or (len(edge) == 1 and len(words) > 1 and edge != "p"))
+        ):
             return _balanced(name), _balanced(measure)
     return None
 
