@@ -7,11 +7,13 @@ from jaxde.experiments.tables.reader import Entry, Reader
 
 _DEVIATION = re.compile(r"\b(?:std|sd|st\.? ?dev|standard dev)", re.IGNORECASE)
 _OTHER = re.compile(
-    r"\b(?:standard err|sem?\b|variance|iqr|interquartile|confidence|success|p.?values?|time)|[(\[]ranks?[)\]]",
+    r"\b(?:standard err|sem?\b|variance|iqr|interquartile|confidence|success|p.?values?|time)"
+    r"|[(\[]ranks?[)\]]",
     re.IGNORECASE,
 )
 _RUNS = re.compile(
-    r"(?<![0-9.,])([0-9]{1,4}) (?:independent )?(?:runs|trials)\b|\b(?:runs|trials)(?: ?[=:,] ?)([0-9]{1,4})\b(?![.,][0-9])",
+    r"(?<![0-9.,])([0-9]{1,4}) (?:independent )?(?:runs|trials)\b"
+    r"|\b(?:runs|trials)(?: ?[=:,] ?)([0-9]{1,4})\b(?![.,][0-9])",
     re.IGNORECASE,
 )
 

@@ -71,7 +71,7 @@ def _heading(header: list[Row], column: int) -> Place:
 
 
 def _is_text(cells: list[str]) -> bool:
-    """A cell that starts like a number is a result, however it goes on, unless it is a dimension or a range."""
+    """A cell that starts like a number is a result, unless it is a dimension or a range."""
     numeric = [
         cell
         for cell in cells
@@ -103,7 +103,7 @@ def _label_columns(header: list[Row], rows: list[Row]) -> list[int]:
         if kind_of(heading) == "runs" and len(set(whole)) < 3:
             continue
         if _is_text(cells):
-            states_statistics = sum(kind_of(cell) in CORE for cell in cells) > len(cells) / 3
+            states_statistics = sum(kind_of(c) in CORE and c != "±" for c in cells) > len(cells) / 3
             if states_statistics or (job in ("problem", "algorithm") and column < 4 and not is_leading):
                 labels = sorted({*labels, *range(column + 1)}) if column < 5 else [*labels, column]
                 is_leading = column < 5
@@ -130,7 +130,7 @@ def _numbers_are_labels(column: int, heading: str, job: str, whole: list[int], c
 
 
 def _realigned(rows: list[Row]) -> list[Row]:
-    """Moves right the rows that lost an empty first cell in copying, as `Std, 1, 2` under `F1, Mean, 3, 4`."""
+    """Moves right the rows that lost an empty first cell, as `Std, 1, 2` under `F1, Mean, 3, 4`."""
     full = [row for row in rows if kind_of(row[1]) in CORE and row[0]]
     if not full:
         return rows

@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 
 from jaxde.experiments.tables.cells import Row
+from jaxde.experiments.tables.markup import UNPLACED
 from jaxde.experiments.tables.numbers import is_missing, is_verdict, parse, starts_like_a_number
 from jaxde.experiments.tables.reader import Reader
 from jaxde.experiments.tables.words import SUITE, is_problem, kind_of, measures, role, split_dimension
@@ -16,6 +17,7 @@ _AROUND_A_NAME = re.compile(
     r"| ?\w* [0-9]+ (?:\w+ )?runs\b|[:.]$",
     re.IGNORECASE,
 )
+_LOGGED = re.compile(r"^(?:config|params|summary|metrics)[./](?=\w)")
 _AXES = ("problem", "algorithm", "instance", "index", "dim", "run", "statistic")
 
 
@@ -46,7 +48,13 @@ class Block:
 
 
 def _has_numbers(row: Row) -> bool:
-    return any(map(parse, row.cells))
+    return any(map(parse, row.cells)) or UNPLACED in row.cells
+
+
+def _is_unreadable_data(row: Row) -> bool:
+    cells = row.filled[1:]
+    are_results = all(is_missing(cell) or starts_like_a_number(cell) for cell in cells)
+    return bool(row[0]) and are_results and not any(map(split_dimension, cells))
 
 
 def _is_lone(row: Row) -> bool:
@@ -103,10 +111,7 @@ def _first_header(rows: list[Row]) -> tuple[list[Row], list[str], int]:
         if _is_lone(row) and not is_sole_heading:
             titles += [] if header else [", ".join(dict.fromkeys(row.filled))]
             continue
-        is_data = _has_numbers(row) or (
-            header and row[0] and all(is_missing(cell) or starts_like_a_number(cell) for cell in row.filled[1:])
-            and not any(map(split_dimension, row.filled[1:]))
-        )  # fmt: skip
+        is_data = _has_numbers(row) or (header and _is_unreadable_data(row))
         if not is_data or _is_numeric_header(row, header, next(iter(later), None), width):
             if header and end < index and row[0]:
                 titles += [", ".join(title.filled) for title in rows[rows.index(header[0]) : index]]
@@ -168,13 +173,14 @@ def _side_by_side(rows: list[Row]) -> list[Row]:
 
 
 def _tidy(rows: list[Row]) -> list[Row]:
-    """Drops an empty margin, and what pandas adds to headings that are empty or occur twice."""
+    """Drops an empty margin, and what pandas and experiment trackers add to headings."""
     wide = [row for row in rows if len(row.filled) > 1] or rows
     margin = min((row.cells.index(row.filled[0]) for row in wide), default=0)
     tidied = []
     for index, row in enumerate(rows):
         cells = row.cells if any(row.cells[:margin]) else row.cells[margin:]
         if index < 5:
+            cells = [_LOGGED.sub("", cell) for cell in cells] if any(map(_LOGGED.match, cells)) else cells
             cells = ["" if re.match(r"Unnamed: [0-9]", cell) else cell for cell in cells]
             stems = [re.sub(r"(?<=[^0-9])\.[0-9]+$", "", cell) for cell in cells]
             cells = [

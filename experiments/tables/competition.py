@@ -18,8 +18,10 @@ _SUFFIXES = (".txt", ".csv", ".dat", ".mat")
 _NAMES = [
     re.compile(r"(?:(?P<algorithm>.+?)[_ -]+)?" + ending, re.IGNORECASE)
     for ending in (
-        r"(?P<family>RC|C|F)?(?P<function>[0-9]{1,2})\.?[_ ]+(?:D?(?P<dim>[0-9]{1,4})D?[_ ]+)?(?P<part>F|L?CV)(?:-\w+)?",
-        r"(?:\((?P<variant>\w+)\)[_ ]+)?(?P<family>C|F)?(?P<function>[0-9]{1,3})\.?[_ -]+D?(?P<dim>[0-9]{1,4})D?",
+        r"(?P<family>RC|C|F)?(?P<function>[0-9]{1,2})\.?[_ ]+(?:D?(?P<dim>[0-9]{1,4})D?[_ ]+)?"
+        r"(?P<part>F|L?CV)(?:-\w+)?",
+        r"(?:\((?P<variant>\w+)\)[_ ]+)?(?P<family>C|F)?(?P<function>[0-9]{1,3})\.?[_ -]+"
+        r"D?(?P<dim>[0-9]{1,4})D?",
         r"D(?P<dim>[0-9]{1,4})[_ -]+(?P<family>C|F)(?P<function>[0-9]{1,2})",
         r"(?P<family>RC|C|F)(?P<function>[0-9]{1,2})(?:[_ ]Min_EV)?",
     )
@@ -111,7 +113,8 @@ def _load(file: _File, decimal: str | None) -> Matrix:
             continue
         if None in values[1:]:
             raise ValueError(
-                f"line {number} of {file.name} has {cells[values.index(None, 1)][:40]!r}, which is not a number. Correct it."
+                f"line {number} of {file.name} has {cells[values.index(None, 1)][:40]!r}, which is not "
+                "a number. Correct it."
             )
         rows.append([value for value in values if value is not None])
     if not rows:
@@ -122,7 +125,8 @@ def _load(file: _File, decimal: str | None) -> Matrix:
     # Only the digit counts of CEC 2019 may be left empty, and then a delimiter shows where.
     if any(len(row) < width for row in rows):
         raise ValueError(
-            f"the lines of {file.name} hold {min(map(len, rows))} to {width} numbers, so the runs cannot be told apart. Complete it."
+            f"the lines of {file.name} hold {min(map(len, rows))} to {width} numbers, so the runs cannot "
+            "be told apart. Complete it."
         )
     return np.array([row[:width] for row in rows])
 
@@ -204,14 +208,16 @@ def _outcomes(reader: Reader, file: _File, matrix: Matrix) -> tuple[str, dict[st
     )
     if is_paired:
         reader.note(
-            "The columns are taken in pairs: a run's best feasible value, and its least violation. A run that was never feasible has the value 0, and ranks by its violation."
+            "The columns are taken in pairs: a run's best feasible value, and its least violation. A run "
+            "that was never feasible has the value 0, and ranks by its violation."
         )
         found = ~np.isnan(values[-1])
         return "", {"best": np.where(found, values[-1], 0.0), "violation": np.where(found, 0, violations[-1])}
     if _share_falling(matrix) < 0.9:
         raise ValueError(
-            f"the {matrix.shape[0]} × {matrix.shape[1]} numbers in {file.name} are not in a competition's layout, where "
-            "each column is a run whose error falls from line to line. Remove the file, or write it so."
+            f"the {matrix.shape[0]} × {matrix.shape[1]} numbers in {file.name} are not in a competition's "
+            "layout, where each column is a run whose error falls from line to line. Remove the file, or "
+            "write it so."
         )
     return "", {
         "error": np.where(matrix[-1] <= _SOLVED, 0.0, matrix[-1])
@@ -273,7 +279,8 @@ def read_result_files(reader: Reader, folder: Path) -> list[Entry]:
         key = file.algorithm, _problem(file, folder, suite), file.dim
         if (first := sources.setdefault((key, file.part), file)) is not file:
             raise ValueError(
-                f"{first.name} and {file.name} give the same results. Pass --ignore with one of them, or its folder."
+                f"{first.name} and {file.name} give the same results. Pass --ignore with one of them, or "
+                "its folder."
             )
         results.setdefault(key, {}).update(outcomes)
     entries = []
@@ -281,7 +288,8 @@ def read_result_files(reader: Reader, folder: Path) -> list[Entry]:
         file = next(sources[key, part] for part in ("", "F", "CV") if (key, part) in sources)
         if file.part and (len(outcomes) < 2 or len(outcomes["best"]) != len(outcomes["violation"])):
             raise ValueError(
-                f"{file.name} needs a partner with as many runs: one file ends in _F and the other in _CV. Add it."
+                f"{file.name} needs a partner with as many runs: one file ends in _F and the other in "
+                "_CV. Add it."
             )
         for run, figures in enumerate(zip(*(column.tolist() for column in outcomes.values()), strict=True)):
             numbers = dict(zip(outcomes, figures, strict=True))

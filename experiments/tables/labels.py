@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from jaxde.experiments.tables.words import (
     CORE,
+    COST,
     is_acronym,
     is_algorithm,
     is_problem,
@@ -76,6 +77,8 @@ def _are_measures(labels: list[str]) -> bool:
     kinds = {kind for label in known for kind in measures(label)}
     if any(re.match(r"(?i)x_?[0-9]", label) for label in known):
         return True  # A design's variables and constraints, and its cost.
+    if any(map(COST.fullmatch, distinct)) and all(len(label) < 4 or "(" in label for label in unknown):
+        return not any(is_algorithm(label) or (is_problem(label) and "(" not in label) for label in unknown)
     if any(
         is_problem(label) or (is_algorithm(label) and not kind_of(label, loosely=True)) for label in unknown
     ):

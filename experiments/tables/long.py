@@ -28,7 +28,8 @@ def is_long(reader: Reader, blocks: list[Block]) -> bool:
     jobs = {role(cell) for cell in header[0].cells}
     others = [cell for cell in header[0].filled if role(cell) not in (*_KEYS, *_EXTRAS, "index")]
     if "algorithm" not in jobs or any(
-        sum(bool(test(cell)) for cell in others) > 1 for test in (is_problem, split_run, split_dimension)
+        sum(bool(test(cell)) for cell in others) > 1
+        for test in (is_problem, split_run, split_dimension, parse)
     ):
         return False
     kinds = {kind_of(cell, loosely=True) for cell in others}
@@ -115,7 +116,7 @@ def _without_totals(reader: Reader, rows: list[Row], keys: dict[str, int]) -> li
 
 
 def _check_rows_are_runs(reader: Reader, header: Row, groups: list[list[Row]], unused: list[int]) -> None:
-    """Without run numbers, rows that differ in a setting, or trace one run's progress, could pass for runs."""
+    """Without run numbers, rows that differ in a setting or trace a run's progress could pass for runs."""
     groups = [group for group in groups if len(group) > 1]
     for column in unused if groups else []:
         found = [[row[column] for row in group] for group in groups]
@@ -126,7 +127,8 @@ def _check_rows_are_runs(reader: Reader, header: Row, groups: list[list[Row]], u
         if is_setting and len(groups) > 1 and (_PROGRESS.search(header[column]) or not is_counter):
             raise ValueError(
                 f"the rows of one algorithm and problem differ under {header.describe(column)}, so they may "
-                f"not be runs. Keep the rows of one setting, or pass --ignore {header[column]!r} if they are runs."
+                f"not be runs. Keep the rows of one setting, or pass --ignore {header[column]!r} if they "
+                "are runs."
             )
 
 

@@ -4,6 +4,8 @@ A known word settles it. Any other line is judged by how it differs from its nei
 name, in how its numbers are written, and in whether they can be computed from the other lines.
 """
 
+import functools
+import itertools
 import math
 import re
 import statistics
@@ -15,7 +17,15 @@ from jaxde.experiments.tables.axes import Tier
 from jaxde.experiments.tables.numbers import is_missing, is_verdict
 from jaxde.experiments.tables.reader import Reader, listed
 from jaxde.experiments.tables.roles import Cell, is_total
-from jaxde.experiments.tables.words import is_acronym, is_algorithm, is_problem, kind_of
+from jaxde.experiments.tables.words import COMPARISON, is_acronym, is_algorithm, is_problem, kind_of
+
+_CONTRASTS: list[tuple[str, Callable[[float, float], float]]] = [
+    ("the difference of two", lambda a, b: a - b),
+    ("the ratio of two", lambda a, b: a / b),
+    ("the relative difference of two", lambda a, b: (a - b) / abs(a)),
+    ("the relative difference of two", lambda a, b: 100 * (a - b) / abs(a)),
+    ("the relative difference of two", lambda a, b: 100 * (b - a) / abs(a)),
+]
 
 
 @dataclass
@@ -36,6 +46,16 @@ class _Series:
             for p in printed
             if p.figures[0].roughly and math.isfinite(p.figures[0].roughly)
         }
+
+    @property
+    def decimals(self) -> set[int]:
+        """How many digits follow the decimal mark in its cells."""
+        found = (re.search(r"[.,]([0-9]+)", row[column]) for row, column in (c.place for c in self.cells))
+        return {len(match[1]) for match in found if match}
+
+    @property
+    def is_constant(self) -> bool:
+        return len(self.values) > 2 and len(set(self.values.values())) == 1 and any(self.values.values())
 
     @property
     def is_detailed(self) -> bool:
@@ -77,6 +97,10 @@ def drop_known(reader: Reader, cells: list[Cell], tiers: list[Tier], job: str) -
     if not tiers:
         return cells
     names = {cell.names.get(tiers[-1], "") for cell in cells}
+    comparisons = {name for name in names if job == "algorithm" and COMPARISON.search(name)}
+    if 2 * len(comparisons) > len(names):
+        comparisons = set()  # The sign is a unit, or part of a setting.
+    comparisons |= {name for name in names if re.search(r"(?i)\bvs\b", name)}
     kept, dropped = [], {}
     for cell in cells:
         line = cell.line(tiers[-1])
@@ -85,7 +109,7 @@ def drop_known(reader: Reader, cells: list[Cell], tiers: list[Tier], job: str) -
         if reader.choices.keeps(*own):
             is_margin = False
         elif name:
-            is_margin = any(is_total(text, names) for text in own) or bool(re.search(r"(?i)\bvs\b", name))
+            is_margin = any(is_total(text, names) for text in own) or (name in comparisons)
         else:
             is_margin = any(kind_of(text, loosely=True) and not is_problem(text) for text in line.own)
         if is_margin:
@@ -96,7 +120,8 @@ def drop_known(reader: Reader, cells: list[Cell], tiers: list[Tier], job: str) -
             row, column = line.places.get(tiers[-1], cell.place)
             skip = f"column {row.letters(column)}" if tiers[-1].axis == "column" else f"row {row.number}"
             raise ValueError(
-                f"cell {row.address(column)} is empty, but should name the {job}. Fill it in, or pass --ignore {skip!r}."
+                f"cell {row.address(column)} is empty, but should name the {job}. Fill it in, or pass "
+                f"--ignore {skip!r}."
             )
     reader.note_list(f"Left out, as not {job}s", list(dropped.values()))
     return kept
@@ -131,11 +156,13 @@ def _formulas(others: list[_Series]) -> Iterator[tuple[str, Callable[[Hashable],
     yield "the greatest", lambda key: max(column(key))
     yield "the deviation", lambda key: statistics.stdev(column(key))
     yield "the range", lambda key: max(column(key)) - min(column(key))
-    if len(others) == 2:
-        yield "the difference", lambda key: column(key)[0] - column(key)[1]
-        yield "the difference", lambda key: column(key)[1] - column(key)[0]
-        yield "the ratio", lambda key: column(key)[0] / column(key)[1]
-        yield "the ratio", lambda key: column(key)[1] / column(key)[0]
+    for a, b in itertools.permutations(others if len(others) < 9 else [*others[:3], *others[-3:]], 2):
+        for name, contrast in _CONTRASTS:
+            yield name, functools.partial(_contrast, contrast, a, b)
+
+
+def _contrast(formula: Callable[[float, float], float], a: _Series, b: _Series, key: Hashable) -> float:
+    return formula(a.values.get(key, math.nan), b.values.get(key, math.nan))
 
 
 def _computed_from(series: _Series, others: list[_Series]) -> str:
@@ -163,8 +190,8 @@ def _computed_from(series: _Series, others: list[_Series]) -> str:
 def _holds_ranks(series: _Series) -> bool:
     values = list(series.values.values())
     size = len({key[0] for key in series.values if isinstance(key, tuple)})
-    is_in_range = size > 1 and all(1 <= value <= size for value in values)
-    return is_in_range and math.isclose(statistics.fmean(values), (size + 1) / 2, rel_tol=4e-3)
+    is_in_range = size > 1 and series.styles != {"exponent"} and all(1 <= value <= size for value in values)
+    return is_in_range and math.isclose(statistics.fmean(values), (size + 1) / 2, abs_tol=0.006)
 
 
 def _odd_writing(series: _Series, others: list[_Series]) -> tuple[str, bool]:
@@ -178,7 +205,7 @@ def _odd_writing(series: _Series, others: list[_Series]) -> tuple[str, bool]:
         return "it lacks the statistics that the others have", True
     usual = set().union(*(other.styles for other in others))
     if series.styles and not any(other.styles <= series.styles and other.styles for other in others):
-        if series.styles <= {"whole", "percent"} and len(series.values) > 1:
+        if series.styles <= {"whole", "percent"} and sum(map(bool, series.values.values())) > 1:
             return "its numbers are counts or shares, unlike the others", True
         if usual == {"exponent"} or not series.styles & usual:
             return "its numbers are written unlike the others", False
@@ -205,11 +232,12 @@ def screen_problems(
     lines = _series(cells, tiers, "problem")
     last = {line.name: line.cells[0].names.get(tiers[-1], "") if tiers else "" for line in lines}
     shapes = Counter(_shape(name) for name in last.values())
+    families = {name for name in last if _shape(last[name]) and shapes[_shape(last[name])] > 1}
+    # Totals may be numbered too, as `Score1` and `Score2` are, but they do not come first.
+    usual = _shape(last[lines[0].name]) if lines else ""
     is_sure = {
-        line.name: is_problem(line.name)
-        or reader.choices.keeps(line.name)
-        or (bool(shape := _shape(last[line.name])) and shapes[shape] > 1)
-        for line in lines
+        name: is_problem(name) or reader.choices.keeps(name) or (name in families and _shape(text) == usual)
+        for name, text in last.items()
     }
     coded = [name for name in last if _shape(last[name]) and is_sure[name]]
     are_coded = len(coded) > 1 and (len(coded) >= len(lines) / 2 or coded == list(last)[: len(coded)])
@@ -239,7 +267,7 @@ def screen_problems(
         if any(strong) and len(signs) > 1:
             dropped.append(line)
             reader.note(f"Left out {line.where}, as no problem: {signs[0]}, and {signs[-1]}. See --keep.")
-        elif signs:
+        elif any(strong) or (signs and line.name not in families):
             doubts.append(_ask(line, "a problem", signs[0]))
     if doubts:
         raise doubts[0]
@@ -249,13 +277,19 @@ def screen_problems(
 
 def _check_no_cross(reader: Reader, lines: list[_Series]) -> None:
     """`A x, A y, B x, B y` may be two algorithms with two measures each."""
+    names = [line.name for line in lines]
+    shortest = [
+        min((other for other in names if name.startswith(f"{other} ")), default=name) for name in names
+    ]
+    cuts = [[(stem, name.removeprefix(stem)) for stem, name in zip(shortest, names, strict=True)]]
     for pattern in (r"(.+?)(?:[ _(]+([^ _(]+))?", r"([^ _(]+)(?:[ _(]+(.+))?"):
-        parts = [match.groups("") for line in lines if (match := re.fullmatch(pattern, line.name))]
+        cuts.append([(m[1], m[2] or "") for name in names if (m := re.fullmatch(pattern, name))])
+    for parts in cuts:
         stems, endings = {stem for stem, _ in parts}, {ending for _, ending in parts}
         is_full = len(stems) > 1 and len(endings) > 1 and len(stems) * len(endings) == len(lines)
-        if is_full and not reader.choices.keeps(*(line.name for line in lines)):
+        if is_full and not reader.choices.keeps(*names):
             raise ValueError(
-                f"the names {listed((repr(line.name) for line in lines), 4)} repeat their parts, so they could "
+                f"the names {listed(map(repr, names), 4)} repeat their parts, so they could "
                 f"be several measures of each algorithm. Pass --ignore for those that are no results, or "
                 f"--keep {lines[0].name!r} if all are algorithms."
             )
@@ -291,7 +325,7 @@ def _is_off_scale(line: _Series, others: list[_Series]) -> bool:
     return own < 1.5 and usual > max(2, 2.5 * own)
 
 
-def _doubt(line: _Series, others: list[_Series], *, is_first: bool) -> str:
+def _doubt(line: _Series, others: list[_Series], *, is_first: bool, is_last: bool) -> str:
     """Why a line whose name is not known might be no algorithm."""
     if len(line.name) > 1 and kind_of(line.name, loosely=True):
         return "its label reads like a statistic's or a setting's"
@@ -301,8 +335,8 @@ def _doubt(line: _Series, others: list[_Series], *, is_first: bool) -> str:
     is_word = len(line.name) > 1 and not is_acronym(line.name)
     is_odd = is_word and len(named) >= len(others) / 2
     is_large = len(others) > 1 and len(line.values) > 2
-    is_constant = len(line.values) > 2 and len(set(line.values.values())) == 1 and any(line.values.values())
-    if is_constant and any(len(set(other.values.values())) > 1 for other in others):
+    is_blank = is_odd and is_first and len(line.values) > 2 and not any(line.values.values())
+    if (line.is_constant or is_blank) and any(len(set(other.values.values())) > 1 for other in others):
         return "its numbers are all the same"
     computed = _computed_from(line, others) if is_large else ""
     # An algorithm may well tie with the best on every problem.
@@ -316,10 +350,32 @@ def _doubt(line: _Series, others: list[_Series], *, is_first: bool) -> str:
     is_bound = (is_odd and _is_approached(line, others)) or (is_exact and (is_odd or (is_large and is_first)))
     if is_bound and _is_lowest(line, others):
         return "no result is below it, as with an optimum"
-    return "its numbers do not follow the size of the others" * (is_odd and _is_off_scale(line, others))
+    # What is no algorithm is printed before or after those that are.
+    is_outermost = is_large and (is_first or is_last)
+    decimals = set().union(*(other.decimals for other in others))
+    if is_outermost and len(decimals) == 1 and line.decimals and not decimals & line.decimals:
+        return "its numbers have other decimals than the rest"
+    is_off_scale = (is_odd or is_outermost) and _is_off_scale(line, others)
+    return "its numbers do not follow the size of the others" * is_off_scale
 
 
-def screen_algorithms(reader: Reader, cells: list[Cell], tiers: list[Tier]) -> None:
+def _is_setting(line: _Series, later: list[_Series]) -> bool:
+    """Whether a line before the algorithms holds counts that describe the problems, as `N` and `m` do."""
+    results = [other for other in later if len(other.name) > 1 and other.styles - {"whole"}]
+    is_plain = not is_algorithm(line.name) and not is_acronym(line.name)
+    is_count = line.styles == {"whole"} and not line.is_detailed
+    return is_plain and is_count and len(results) > 1 and (line.is_constant or len(line.name) == 1)
+
+
+def drop_settings(reader: Reader, cells: list[Cell], tiers: list[Tier]) -> list[Cell]:
+    lines = _series(cells, tiers, "algorithm")
+    while lines and not reader.choices.keeps(lines[0].name) and _is_setting(lines[0], lines[1:]):
+        reader.note(f"Left out {lines.pop(0).where}, as a setting: it holds only counts. See --keep.")
+    names = {line.name for line in lines}
+    return [cell for cell in cells if cell.algorithm in names]
+
+
+def screen_algorithms(reader: Reader, cells: list[Cell], tiers: list[Tier], after_totals: set[str]) -> None:
     """Asks about any line that might be no algorithm, since one wrong column can take the first place."""
     lines = _series(cells, tiers, "algorithm")
     if len(lines) < 2:
@@ -331,5 +387,9 @@ def screen_algorithms(reader: Reader, cells: list[Cell], tiers: list[Tier]) -> N
         is_numbered = _shape(line.name) and shapes[_shape(line.name)] > 1
         if is_algorithm(line.name) or is_numbered or reader.choices.keeps(line.name):
             continue
-        if reason := _doubt(line, [other for other in lines if other is not line], is_first=line is lines[0]):
+        others, is_last = [other for other in lines if other is not line], line is lines[-1]
+        is_late = is_last and after_totals - {lines[0].name} == {line.name}
+        if is_late and len(others) > 1 and not line.is_detailed:
+            raise _ask(line, "an algorithm", "it follows a total or a test")
+        if reason := _doubt(line, others, is_first=line is lines[0], is_last=is_last):
             raise _ask(line, "an algorithm", reason)

@@ -61,6 +61,7 @@ def is_markdown(text: str) -> bool:
 def _plain(latex: str) -> str:
     """The text that a LaTeX cell prints."""
     text = re.sub(r"\\\\|\\[,;:! ]|(?<!\\)~", " ", latex)
+    text = re.sub(r"(?<=[0-9])_\{([^{}]*[0-9][^{}]*)\}", r" (\1)", text)  # A deviation as a subscript.
     text = re.sub(r"\\([A-Za-z]+)\s*", lambda match: _SYMBOLS.get(match[1], ""), text)
     text = re.sub(r"(?<!\\)(?:[{}$]|_(?=[{0-9]))|\\[()]", "", text)
     return re.sub(r"\\(.)", r"\1", text).replace("--", "-")
@@ -159,7 +160,7 @@ def html_lines(text: str) -> Lines:
     return list(enumerate(page.rows, 1))
 
 
-def _words(line: str) -> list[str]:
+def _words(line: str, *, has_marks: bool) -> list[str]:
     """A line's words, with those joined again that make one cell, as in `1.2 ± 0.3 +` or `Std Dev`."""
     line = re.sub(r"(?<=[0-9][eE]) ?([-+−]) ?(?=[0-9])", r"\1", line)
     line = re.sub(r" ?(±|\+/-|×) ?", r"\1", line)
@@ -171,7 +172,7 @@ def _words(line: str) -> list[str]:
                 parse(cells[-1])
                 and parse(joined)
                 and (word[0] in "([" or not parse(word))
-                and not is_missing(word)
+                and (not is_missing(word) or (has_marks and cells[-1][-1] not in "+-−≈="))
             )
             or (not parse(cells[-1]) and word[0] in "([" and not parse(word))
             or cells[-1].count("(") > cells[-1].count(")")
@@ -200,7 +201,9 @@ def spaced_lines(text: str) -> Lines:
         if line.strip() and not _RULE.fullmatch(line)
     ]
     wide = [re.split(r"\s{2,}", line) for _, line in raw]
-    rows = [_words(line) for _, line in raw]
+    # Among the marks of a test, a dash is one too, and stands for no missing result.
+    has_marks = bool(re.search(r"[0-9)] +[+≈=](?= +[-−0-9]| *$)", text, re.MULTILINE))
+    rows = [_words(line, has_marks=has_marks) for _, line in raw]
     agreeing = [
         len(a) > 1 and all(map(parse, a[-2:]))
         for a, b in zip(wide, rows, strict=True)
@@ -266,7 +269,12 @@ def spaced_lines(text: str) -> Lines:
         if len(row) == numbers + 1:
             return [row[0], *[""] * (labels - 1), *row[1:]]
         below = rows[rows.index(row) + 1 :][:1]
-        if 1 < names < numbers and below and sum(bool(measures(cell)) for cell in below[0]) > 2:
+        if (
+            1 < names < numbers
+            and not numbers % names
+            and below
+            and sum(bool(measures(cell)) for cell in below[0]) > 2
+        ):
             return [*row[:corner], *[""] * (labels - corner), *row[corner:]]
         if corner and row in rows[:first]:
             raise ValueError(

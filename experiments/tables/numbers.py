@@ -24,9 +24,10 @@ _INTERVAL = re.compile(r" ?[(\[][-+.0-9e ]*[0-9](?:, |; ?| ?- ?| to )[-+.0-9e ]+
 _JOINT = re.compile(r" ?(?:(?P<deviation>[(\[]? ?±)|(?P<bracket>[(\[])|[/|])? ?")
 _CLOSING = re.compile(rf"[-+{_SYMBOLS}]? ?[)\]]")
 _VERDICT = re.compile(
-    rf"[(\[]?(?:[-+<>± {_SYMBOLS}]+|yes|no|[ynwtl]|n\.?s\.?|sig\.?|better|worse|same|equal|similar|win|tie|loss)[)\]]?"
+    rf"[(\[]?(?:[-+<>± {_SYMBOLS}]+|yes|no|[ynwtl]|n\.?s\.?|sig\.?"
+    r"|better|worse|same|equal|similar|win|tie|loss)[)\]]?"
 )
-_TALLY = re.compile(r"[(\[]?[0-9]+(?: ?[/|:\\-] ?[0-9]+){2}[)\]]?|[0-9]+ ?/ ?[0-9]+")
+_TALLY = re.compile(r"[(\[]?[0-9]+(?: ?[/|:\\-] ?[0-9]+){2}[)\]]?|[0-9]+ ?/ ?[1-9][0-9]*")
 _GROUPED = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:\{mark}[0-9]{{3}})+") for mark in ".,"}
 _OTHER = {".": ",", ",": "."}
 

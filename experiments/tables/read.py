@@ -60,7 +60,7 @@ def read_table(
         decimal: The decimal mark, `"."` or `","`.
         value: The label of the figures to read, such as `"Best"`.
         rows: What the rows are, `"problems"` or `"algorithms"`.
-        statistic: Which printed statistic to read, `"mean"` or `"median"`; by default the mean if it is there.
+        statistic: Which printed statistic to read, `"mean"` or `"median"`; the mean if it is there.
         maximize: Whether higher values are better. The values are returned as printed either way.
         ignore: Labels of rows or columns to leave out, or places such as `"row 7"` and `"column C"`.
         keep: Labels that do name an algorithm or a problem, although they do not look it.
@@ -253,6 +253,7 @@ def _without_repeats(entries: list[Entry], *, may_repeat: bool) -> list[Entry]:
             run = f"run {entry.run} of " if entry.run else ""
             raise ValueError(
                 f"cells {first.address} and {entry.address} both give {run}{entry.algorithm!r} on "
-                f"{entry.problem!r}. Leave one out with --ignore, or tell them apart in a column 'dim' or 'run'."
+                f"{entry.problem!r}. Leave one out with --ignore, or tell them apart in a column 'dim' "
+                "or 'run'."
             )
     return kept

@@ -68,7 +68,7 @@ class _Tiers:
         self.headings = headings
         numeric = [cell for cell in cells if cell.printed]
         plain = [cell for cell in numeric if not any(len(n) > 1 and measures(n) for n in cell.names.values())]
-        self.cells = plain or numeric
+        self.cells, self.has_gaps = plain or numeric, len(numeric) < len(cells)
         tiers = dict.fromkeys(tier for cell in self.cells for tier, name in cell.names.items() if name)
         self.names = {
             tier: list(dict.fromkeys(filter(None, (c.names.get(tier) for c in self.cells)))) for tier in tiers
@@ -89,7 +89,10 @@ class _Tiers:
         """From -1 if all names are those of problems to 1 if all are those of algorithms."""
         names = self.names[tier]
         share = sum(is_algorithm(name) - is_problem(name) for name in names) / len(names)
-        return share if abs(share) >= 0.25 else 0
+        # Libraries of instances put a size after each name, as in `eil51` and `berlin52`.
+        stems = [re.fullmatch(r"([a-z]+)[A-Z]?[0-9]{2,5}[a-z]?", name) for name in names]
+        are_instances = sum(map(bool, stems)) > 0.75 * len(names) and len({s[1] for s in stems if s}) > 2
+        return share if abs(share) >= 0.25 else -0.2 * are_instances
 
     def score(self, tier: Tier) -> float:
         """Positive for algorithms and negative for problems. Names count for more than their heading."""
@@ -132,6 +135,9 @@ def _main_tiers(reader: Reader, tiers: _Tiers, varied: list[Tier]) -> tuple[Tier
         scores[first] = 99 * (sign if in_rows else -sign)
     side = 1 if scores[first] > 0 else -1
     others = [t for t in by_size if t != SUITES and tiers.count([first, t]) > tiers.count([first])]
+    # Where most cells are empty, the rows alone may tell the results apart.
+    if not others and tiers.has_gaps:
+        others = [t for t in by_size if {t.axis, first.axis} == {"row", "column"}]
     if side < 0:
         others = [
             t
@@ -174,6 +180,11 @@ def _count_as(cells: list[Cell], tier: Tier, what: str) -> None:
 def assign_roles(reader: Reader, cells: list[Cell], headings: dict[Tier, Place]) -> Roles:
     tiers = _Tiers(cells, headings)
     varied = [tier for tier, names in tiers.names.items() if len(names) > 1]
+    # A column that only numbers the rows gives way to the names beside it.
+    for tier in [t for t in varied if t.axis == "row" and tiers.job(t) in ("", "index")]:
+        rest = [other for other in varied if other != tier]
+        is_serial = all(map(str.isdecimal, tiers.names[tier])) and sum(t.axis == "row" for t in rest) > 1
+        varied = rest if is_serial and tiers.count(rest) == tiers.count(varied) else varied
     if SECTIONS in varied:
         rest = [tier for tier in varied if tier != SECTIONS]
         is_idle = tiers.count(rest) == tiers.count(varied)

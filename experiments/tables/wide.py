@@ -7,7 +7,13 @@ from dataclasses import replace
 from jaxde._core.checks import suggest
 from jaxde.experiments.tables.axes import SECTIONS, Line, Place, Tier, find_axes
 from jaxde.experiments.tables.blocks import Block
-from jaxde.experiments.tables.margins import drop_known, screen_algorithms, screen_problems, where
+from jaxde.experiments.tables.margins import (
+    drop_known,
+    drop_settings,
+    screen_algorithms,
+    screen_problems,
+    where,
+)
 from jaxde.experiments.tables.numbers import Numeral, is_missing, is_verdict, parse
 from jaxde.experiments.tables.reader import Aside, Entry, Reader, dimension, listed, no_heading
 from jaxde.experiments.tables.roles import Cell, Roles, assign_roles
@@ -67,7 +73,7 @@ def _label(cell: Cell) -> str:
 
 
 def _kinds(cell: Cell, *, loosely: bool = False) -> tuple[str, ...]:
-    """The kind of each figure in a cell. Under `Time` and `Mean` it is a time; under `Error` and `Mean`, a mean."""
+    """The kind of each figure in a cell: under `Time` and `Mean` a time, under `Error` and `Mean` a mean."""
     found = [measures(text, loosely=loosely) or ("unknown",) for text in cell.measures.values()]
     found = [
         ("runs",) if text in ("n", "N") else kinds
@@ -88,9 +94,8 @@ def _pick(reader: Reader, cells: list[Cell], value: str) -> list[Cell]:
     }
     matches = [(tier, text) for tier, text in labels if text.casefold() == value.casefold()]
     if not matches:
-        raise ValueError(
-            f"--value {value!r} is no label in the table. {suggest(value, sorted({t for _, t in labels if t}))}"
-        )
+        hint = suggest(value, sorted({text for _, text in labels if text}))
+        raise ValueError(f"--value {value!r} is no label in the table. {hint}")
     tier, text = matches[0]
     deviations = {t for other, t in labels if other == tier and kind_of(t) == "std"}
     wanted = {text} | (
@@ -133,8 +138,8 @@ def _choose(reader: Reader, cells: list[Cell]) -> tuple[list[Cell], str, bool]:
     if not labels:
         raise ValueError("the table holds no results.")
     raise ValueError(
-        f"the table gives no {asked or 'mean or median'}, only {listed(map(repr, labels))}. Name what to rank "
-        "with --value or --statistic."
+        f"the table gives no {asked or 'mean or median'}, only {listed(map(repr, labels))}. Name what to "
+        "rank with --value or --statistic."
     )
 
 
@@ -194,8 +199,8 @@ def _entry(reader: Reader, cell: Cell, kinds: tuple[str, ...], kind: str) -> Ent
         )
     if figures[0][1].joint:
         raise ValueError(
-            f"{row.describe(column)} is printed like a deviation, but stands where a result should. Correct it, "
-            f"or pass --ignore 'row {row.number}'."
+            f"{row.describe(column)} is printed like a deviation, but stands where a result should. Correct "
+            f"it, or pass --ignore 'row {row.number}'."
         )
     numbers, aside = {"best": reader.check_result(figures[index][0], row, column)}, None
     if "std" in kinds[: len(figures)]:
@@ -248,22 +253,22 @@ def _check_one_measure(cells: list[Cell], chosen: list[Cell], roles: Roles, kind
             and _kinds(cell)[:1] in (("mean",), ("median",), ("best",))
         ):
             raise ValueError(
-                f"{where(cell, roles.algorithm)} has no {kind or 'result'}, unlike the other algorithms. Pass "
-                f"--ignore {cell.algorithm!r}, or name what to rank with --value."
+                f"{where(cell, roles.algorithm)} has no {kind or 'result'}, unlike the other algorithms. "
+                f"Pass --ignore {cell.algorithm!r}, or name what to rank with --value."
             )
 
 
-def _after_totals(cells: list[Cell], kept: list[Cell], tiers: list[Tier]) -> set[str]:
-    """The problems whose line comes straight after a known total, in the same section."""
+def _after_totals(cells: list[Cell], kept: list[Cell], tiers: list[Tier]) -> list[Cell]:
+    """A cell of each line that comes straight after a known total, in the same section."""
     if not tiers:
-        return set()
+        return []
     lines: dict[Line, Cell] = {cell.line(tiers[-1]): cell for cell in cells}
     remaining = {cell.line(tiers[-1]) for cell in kept}
-    return {
-        lines[line].problem
+    return [
+        lines[line]
         for before, line in zip(lines, list(lines)[1:], strict=False)
         if before not in remaining and line in remaining and before.dim == line.dim
-    }
+    ]
 
 
 def read_wide(reader: Reader, blocks: list[Block]) -> list[Entry]:
@@ -280,10 +285,12 @@ def read_wide(reader: Reader, blocks: list[Block]) -> list[Entry]:
     # Summaries of runs may have no name of their own.
     named = [cell for cell in cells if cell.run] or cells
     problems = drop_known(reader, named, roles.problem, "problem")
-    after_totals = _after_totals(named, problems, roles.problem)
+    late_problems = {cell.problem for cell in _after_totals(named, problems, roles.problem)}
     kept = drop_known(reader, problems, roles.algorithm, "algorithm")
+    late_algorithms = {cell.algorithm for cell in _after_totals(problems, kept, roles.algorithm)}
+    kept = drop_settings(reader, kept, roles.algorithm)
     chosen, kind, loosely = _choose(reader, kept)
-    chosen = screen_problems(reader, chosen, roles.problem, after_totals)
+    chosen = screen_problems(reader, chosen, roles.problem, late_problems)
     _check_one_measure(kept, chosen, roles, kind)
     _check_followers(reader, chosen, roles)
 
@@ -291,9 +298,11 @@ def read_wide(reader: Reader, blocks: list[Block]) -> list[Entry]:
     extras: dict[tuple[object, str], Cell] = {}
     for cell in kept:
         extra = _kinds(cell, loosely=loosely)[:1]
-        if (result := results.get(_key(cell))) and cell is not result and extra in (("std",), ("runs",)):
-            if extra == ("runs",) or _is_deviation_of(cell, result):
-                extras.setdefault((_key(cell), extra[0]), cell)
+        result = results.get(_key(cell), cell)
+        if result is not cell and (
+            extra == ("runs",) or (extra == ("std",) and _is_deviation_of(cell, result))
+        ):
+            extras.setdefault((_key(cell), extra[0]), cell)
     used = [*chosen, *extras.values()]
     reader.number_cells = [place for cell in used for place in (cell.place, *_following(cell))]
     labels = {_label(cell) for cell in used}
@@ -308,16 +317,12 @@ def read_wide(reader: Reader, blocks: list[Block]) -> list[Entry]:
     for cell in chosen:
         if entry := _entry(reader, cell, _kinds(cell, loosely=loosely), kind):
             for name in ("std", "runs"):
-                source = extras.get(
-                    (_key(cell), name), counts.get((cell.problem, cell.dim)) if name == "runs" else None
-                )
-                entry.numbers.update(
-                    {name: number}
-                    if source and not math.isnan(number := reader.number(*source.place))
-                    else {}
-                )
+                shared = counts.get((cell.problem, cell.dim)) if name == "runs" else None
+                source = extras.get((_key(cell), name), shared)
+                if source and not math.isnan(number := reader.number(*source.place)):
+                    entry.numbers[name] = number
             entries.append(replace(entry, aside=None) if "std" in entry.numbers else entry)
-    screen_algorithms(reader, chosen, roles.algorithm)
+    screen_algorithms(reader, chosen, roles.algorithm, late_algorithms)
     return entries
 
 

@@ -26,7 +26,7 @@ _ROLES = _by_word(
         "feasible": "feasible isfeasible",
         "success_evals": "successevals",
         "num_evals": "numevals",
-        "statistic": "statistic stat metric measure criteria criterion indicator",
+        "statistic": "statistic stat metric measure criteria criterion indicator designvariable",
         "index": "no nr num number id index idx sno srno slno unnamed0",
     }
 )
@@ -49,7 +49,7 @@ _KINDS = {
     "spread": "var variance iqr mad se sem stderr ci confidence interval quartile q1 q3 percentile",
     "std": "std sd stdev stddev stdv stdd dev deviation deviations sigma σ fstd standardabweichung stabw "
     "desviación desv desvio écart ecart deviazione odchylenie sapma 标准差 標準偏差",
-    "mean": "mean means avg ave aver av average averages μ mu fmean favg mittelwert mittel moyenne media "
+    "mean": "mean means avg ave aver av average averages μ mu fmean favg mittelwert mittel moy moyenne media "
     "média promedio średnia ortalama среднее 均值 平均值 平均",
     "median": "median medians med mdn mediana médiane 中位数",
     "worst": "worst max maximum fmax fworst highest largest peor pior pire 最差值",
@@ -62,7 +62,8 @@ _KIND_OF = _by_word(_KINDS)
 _FILLER_WORDS = (
     "of the in on over all per no number num nb final found obtained so far standard st stand function "
     "functions problems f x s ms t test w l b e r d and to by abs absolute place first top "
-    "algorithm algorithms method methods típica estándar padrão"
+    "algorithm algorithms method methods típica estándar padrão type grand running execution computation "
+    "computational wall clock"
 )
 _FILLERS = set(_FILLER_WORDS.split())
 CORE = ("mean", "median", "std", "best", "worst")
@@ -85,6 +86,7 @@ _ALGORITHM_NAME = re.compile(
     r"|(?<![a-z])(?:de|jde|sade|jso|pso|gwo|abc|woa|ga|es|sa|cs|fa|ba|hs|aco|gsa|sca|ssa|hho|mfo|mvo|tlbo|bbo"
     r"|mpa|sma|aoa|eo|jaya|rdex|agsk|ebo\w*|nsga|moea|bfgs|nelder|firefly|cuckoo|genetic|annealing|swarm"
     r"|evolution|random|proposed|ours?|baseline|this (?:work|paper|study)|present|algorithm|alg|method"
+    r"|tabu|search|memetic|greedy|ils|vns|grasp|colony|optimi[sz]er|adam|sgd|bobyqa|cobyla|slsqp|tpe"
     r"|variant|mine|my|new|improved|modified|enhanced|custom|auto|scipy|pycma)(?![a-z])",
     re.IGNORECASE,
 )
@@ -98,6 +100,9 @@ _DIMENSION = re.compile(
 USUAL_DIMS = {"2", "5", "10", "15", "20", "25", "30", "40", "50", "100", "200", "500", "1000"}
 _RUN = re.compile(r"(?:(.*?)[ _(-]+)??(?:run|trial|seed|rep|r|#)[ _#.-]*([0-9]+)\)?", re.IGNORECASE)
 _VARIABLE = re.compile(r"x_?[0-9]+(?: ?\(.*\))?", re.IGNORECASE)
+_TIME_OR_PLACE = re.compile(r"t[_ ]?(?:avg|mean|best|total|\(s\w*\))|[0-9]+(?:st|nd|rd|th)(?: .*)?", re.I)
+COST = re.compile(r"(?:\w+ )?(?:cost|weight)|f ?\(x\)|f_?(?:min|opt|cost)", re.IGNORECASE)
+COMPARISON = re.compile(r"[%Δ∆]|\b(?:over|against|than|w\.?r\.?t|impr\w{0,7}(?<!improved)|gain)\b", re.I)
 _TALLY = re.compile(
     r"(?:.* )?\(?(?:[-+=≈~−–<>↑↓†‡§] ?[/|,]? ?)+\)?|#?[wtlbse](?: ?[/|-] ?[wtlbsed]){2}|r[-+−]", re.I
 )
@@ -142,7 +147,7 @@ def measures(label: str, *, loosely: bool = False) -> tuple[str, ...]:
     """
     if _TALLY.fullmatch(label) and (loosely or " " not in label or measures(label.rpartition(" ")[0])):
         return ("std",) if label == "+/-" else ("other",)
-    if _VARIABLE.fullmatch(label):
+    if _VARIABLE.fullmatch(label) or _TIME_OR_PLACE.fullmatch(label):
         return ("other",)
     if label in ("±", "f(x)", "F(x)"):
         return ("std",) if label == "±" else ("value",)

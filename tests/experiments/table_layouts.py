@@ -24,6 +24,8 @@ CASTS = {
     "known names": (["JADE", "SHADE", "jSO"], ["F1", "F2", "F3", "F4", "F5"], ".2E"),
     "new acronyms": (["MRFO", "TSA", "QANA", "EHHB"], ["Sphere", "Ackley", "Trid", "Levy", "Powell"], ".4e"),
     "plain words": (["Aquila", "Proposed"], ["g01", "g04", "g06", "g08"], ".4f"),
+    "zeros and signs": (["EBOwithCMAR", "CMA-ES", "HSES", "DE/rand/1"], [f"f0{i}" for i in "123456"], ".5g"),
+    "instances": (["Tabu search", "ILS", "Memetic"], ["eil51", "berlin52", "kroA100", "ch130"], ".3f"),
 }
 DIMS, RUNS = (10, 30), 4
 
@@ -36,6 +38,9 @@ class Filling:
         scale = 10 ** rng.uniform(-1, 3, (1, self.sizes["P"], 1, 1))
         shape = tuple(self.sizes.values())
         self.runs = scale * rng.lognormal(0, 0.8, (*shape[:3], 1)) * rng.lognormal(0, 0.3, shape)
+        if cast == "zeros and signs":
+            self.runs[:2, :2] = 0
+            self.runs[:, 3] -= 2 * self.runs[:, 3].max()
         self.noise = rng.random(shape[:3])
         self.means = self.runs.mean(-1)
         self.ranks = scipy.stats.rankdata(self.means, axis=0)

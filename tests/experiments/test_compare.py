@@ -28,14 +28,18 @@ def run(tmp_path):
 
 def test_prints_the_published_mean_ranks(run):
     output = run(PUBLISHED / "idebw-table1.csv")
-    assert output.startswith("IDEBW ranks first, significantly ahead of 2 of 6 rivals.")
+    summary, verdict = output.split("\n\n", 1)
+    assert summary.startswith(
+        "Read 7 algorithms (IDEBW, CJADE, DEGOS, SHADE, APadapSS-JADE, JADE, jDE) on 13"
+    )
+    assert verdict.startswith("IDEBW ranks first, significantly ahead of 2 of 6 rivals.")
     for name, rank in [("IDEBW", "2.12"), ("CJADE", "4.54"), ("APadapSS-JADE", "2.42"), ("jDE", "5.62")]:
         assert re.search(rf"^{name} +{rank} ", output, re.MULTILINE)
 
 
 def test_maximize_and_control(run):
     output = run(PUBLISHED / "idebw-table1.csv", "--maximize", "--control", "shade")
-    assert output.startswith("DEGOS ranks first")
+    assert "Higher is better.\n\nDEGOS ranks first" in output
     assert "SHADE against each rival" in output
     with pytest.raises(ValueError, match="'nobody' is not in the results"):
         run(PUBLISHED / "idebw-table1.csv", "--control", "nobody")

@@ -117,7 +117,7 @@ def test_every_form_gives_the_same_results(read, form):
         ("f;a;b\nF1;1,234;2\nF2;3;4", r"cell B2 \('1,234'\) could be 1.234 or 1234.*--decimal"),
         ("f;a;b\nF1;1.234;2,5\nF2;0.5;4", "cell B2 .* could be"),
         (PLAIN.replace("3.5", "#DIV/0!"), "cell C2 .* is not a number"),
-        (PLAIN.replace("3.5", "3.5-"), "cell C2 .* is not a number"),
+        (PLAIN.replace("3.5", "3.5-"), "cell C2 .* could be a sign.*--signs"),
         (PLAIN.replace("3.5", "10³"), "cell C2 .* is not a number"),
         (PLAIN.replace("0.0012", "oops"), "cell B2 .* is not a number"),
         (PLAIN.replace("3.5", "3,5"), "cell D2 .* has no heading"),
@@ -127,7 +127,7 @@ def test_every_form_gives_the_same_results(read, form):
         (PLAIN.replace("F2", '"F2'), "row 3 opens a quotation mark"),
         (PLAIN.replace("Müller", "JADE"), "cell B1 .* and cell C1 .* the same"),
         ("F1,1,2\nF2,3,4\nF3,5,6", "row 1 holds numbers, but no header"),
-        ("Algorithm,sphere,ackley\nu,1,2\nv,3,4", "cell A1 .* --rows"),
+        ("Algorithm,x,y\nu,1,2\nv,3,4", "cell A1 .* --rows"),
         ("algorithm,problem,time,size\na,p,1,2", "cell C1 .* or cell D1 .* --value"),
         ("algorithm,problem,run,error\na,p,1,2\na,p,1,3", "cells D2 and D3 both give run 1"),
         ("algorithm,problem,error,feasible\na,p,1,maybe", "cell D2 .* true or false"),
@@ -167,7 +167,7 @@ def test_options_settle_what_is_unclear(read):
 def test_assumptions_and_gaps_are_noted(read):
     frame, notes = read((PLAIN.replace("3.5", "n/a") + "Average,1,2\n").encode("cp1252"))
     assert len(frame) == 5
-    for phrase in ("Windows-1252", "left out: C2", "5 ('Average')"):
+    for phrase in ("Windows-1252", "left out: C2", "not problems: 'Average'"):
         assert any(phrase in note for note in notes)
 
 
@@ -191,7 +191,7 @@ def test_dimensions_runs_and_deviations(read):
 @given(st.floats(allow_nan=False), st.sampled_from(".,"), st.sampled_from("-−–"), st.booleans())
 def test_any_float_reads_back_exactly(value, mark, minus, upper):
     text = repr(value).replace(".", mark).replace("-", minus)
-    (numeral,) = parse(text.upper() if upper else text)
+    (numeral,) = parse(text.upper() if upper else text).figures
     assert value_of(numeral, mark) == value
 
 
