@@ -32,7 +32,7 @@ def is_long(reader: Reader, blocks: list[Block]) -> bool:
         for test in (is_problem, split_run, split_dimension, parse)
     ):
         return False
-    kinds = {kind_of(cell, loosely=True) for cell in others}
+    kinds = {kind_of(cell, loosely=True) for cell in others if len(cell) > 1}
     if jobs & {"violation", "feasible"} or any(
         role(c) == "run" and kind_of(c) != "runs" for c in header[0].cells
     ):

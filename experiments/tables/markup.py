@@ -260,6 +260,13 @@ def spaced_lines(text: str) -> Lines:
             return [name, *[""] * (labels - 1), *[UNPLACED] * numbers]
         corner = next((i for i, cell in enumerate(row) if not role(cell)), len(row))
         names = len(row) - corner
+        if (
+            names == numbers
+            and len(row) == width - 1
+            and all(cells[0].isdecimal() for cells in data)
+            and corner
+        ):
+            return ["", *row]  # R and pandas number the rows, and give that column no heading.
         if len(row) == width or names == numbers:
             return (
                 row
