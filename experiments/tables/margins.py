@@ -14,7 +14,7 @@ from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 
 from jaxde.experiments.tables.axes import Tier
-from jaxde.experiments.tables.numbers import is_missing, is_verdict
+from jaxde.experiments.tables.numbers import decimal_marks, is_missing, is_verdict, value_of
 from jaxde.experiments.tables.reader import Reader, listed
 from jaxde.experiments.tables.roles import Cell, is_total
 from jaxde.experiments.tables.words import COMPARISON, is_acronym, is_algorithm, is_problem, kind_of
@@ -82,12 +82,14 @@ def where(cell: Cell, tiers: list[Tier]) -> str:
 
 def _series(cells: list[Cell], tiers: list[Tier], job: str) -> list[_Series]:
     found: dict[str, _Series] = {}
+    marks = decimal_marks(row[column] for row, column in (cell.place for cell in cells))
+    mark = marks.pop() if len(marks) == 1 else "."
     for cell in cells:
         name, other = (cell.algorithm, cell.problem) if job == "algorithm" else (cell.problem, cell.algorithm)
         if name not in found:
             found[name] = _Series(name, where(cell, tiers))
         found[name].cells.append(cell)
-        if cell.printed and math.isfinite(value := cell.printed.figures[0].roughly):
+        if cell.printed and math.isfinite(value := value_of(cell.printed.figures[0], mark)):
             found[name].values[other, cell.dim, cell.run] = value
     return list(found.values())
 
@@ -191,7 +193,8 @@ def _holds_ranks(series: _Series) -> bool:
     values = list(series.values.values())
     size = len({key[0] for key in series.values if isinstance(key, tuple)})
     is_in_range = size > 1 and series.styles != {"exponent"} and all(1 <= value <= size for value in values)
-    return is_in_range and math.isclose(statistics.fmean(values), (size + 1) / 2, abs_tol=0.006)
+    rounding = 0.6 * 10.0 ** -min(max(series.decimals, default=3), 6)
+    return is_in_range and math.isclose(statistics.fmean(values), (size + 1) / 2, abs_tol=rounding)
 
 
 def _odd_writing(series: _Series, others: list[_Series]) -> tuple[str, bool]:

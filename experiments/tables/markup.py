@@ -50,8 +50,14 @@ def is_html(text: str) -> bool:
     return bool(re.search(r"(?is)<table\b.*<t[dh]\b", text))
 
 
+def _with_plain_bars(text: str) -> str:
+    """Turns the lines that a terminal draws, and a wiki's doubled bars, into Markdown's."""
+    text = re.sub(r"[\u2500-\u257f]", lambda match: "|" if match[0] in "│┃║" else "-", text)
+    return re.sub(r"(?m)^\|(?:\|[^|\n]+\|)+\|", lambda match: match[0].replace("||", "|"), text)
+
+
 def is_markdown(text: str) -> bool:
-    lines = [line.strip() for line in text.splitlines()]
+    lines = [line.strip() for line in _with_plain_bars(text).splitlines()]
     return (
         any("|" in line and _RULE.fullmatch(line) for line in lines)
         or sum(line[:1] == "|" == line[-1:] for line in lines) > 1
@@ -80,13 +86,14 @@ def _pieces(text: str, separator: str) -> Iterator[tuple[int, str]]:
 
 def latex_lines(text: str) -> Lines:
     text = re.sub(r"(?<!\\)%.*", "", text)
+    has_sign_between_columns = bool(re.search(r"@\{.{0,12}\\pm", text))
     # A table in a cell only breaks its line.
     text = re.sub(r"\\begin\{tabular\}(?:\[\w\])?\{@\{\}\w@\{\}\}([^&]*?)\\end\{tabular\}", r"{\1}", text)
     text = re.sub(rf"\\caption\*?({_GROUP})", r"\1\\\\", text).replace("\\end{tabular", "\\\\\\end{tabular")
     text = _LAYOUT.sub(lambda match: "\n" * match[0].count("\n"), text)
     # What is left of a box around the whole table is a brace at the end of a line.
     text = re.sub(r"(?m)^[ \t]*\{[ \t]*(?=$|\\\w+(?:rule|line))", "", text)
-    lines: Lines = []
+    lines: Lines = [(0, ["Note: each result has its standard deviation."])] * has_sign_between_columns
     for start, row in _pieces(text, r"\\\\(?:\[[^]]*(?:pt|ex|em|mm)\])?|\\tabularnewline"):
         cells = []
         for _, cell in _pieces(row, "&"):
@@ -105,7 +112,7 @@ def markdown_lines(text: str) -> Lines:
         cell = re.sub(r"(?<![\w\\])(\*\*|__|[*_`])(?=\S)(.+?)(?<![\s\\])\1(?!\w)", r"\2", cell)
         return html.unescape(re.sub(r"\\(\W|_)", r"\1", cell))
 
-    lines = [(number, line.strip()) for number, line in enumerate(text.splitlines(), 1)]
+    lines = [(number, line.strip()) for number, line in enumerate(_with_plain_bars(text).splitlines(), 1)]
     has_border = any(line.startswith("|") and _RULE.fullmatch(line) for _, line in lines) or all(
         line.startswith("|") for _, line in lines if "|" in line
     )

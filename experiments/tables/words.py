@@ -21,7 +21,7 @@ _ROLES = _by_word(
         "suite": "suite testsuite benchmarksuite",
         "group": "type category class group kind family property characteristic modality",
         "dim": "dim dimension dimensionality d nvar numvars problemsize dimensión 维度 维数",
-        "run": "run trial seed rep repeat repetition replicate replication lauf",
+        "run": "run trial seed rep repeat repetition replicate replication experiment lauf ejecución",
         "violation": "violation constraintviolation cv",
         "feasible": "feasible isfeasible",
         "success_evals": "successevals",
@@ -43,27 +43,28 @@ _KINDS = {
     "improvement improv gain speedup acceleration diff difference winner year ref range bounds bound "
     "lower upper lb ub domain np pop popsize population size dim dims dimension dimensions tolerance tol "
     "threshold vtr solved hits firsts skewness kurtosis geomean geometric complexity memory rang zeit "
-    "gap rpd percent percentage",
+    "initial gap rpd percent percentage",
     "optimum": "optimum optima optimal opt fopt fmin fstar known bks global bias target theoretical exact "
     "true ideal reference",
     "spread": "var variance iqr mad se sem stderr ci confidence interval quartile q1 q3 percentile",
     "std": "std sd stdev stddev stdv stdd dev deviation deviations sigma σ fstd standardabweichung stabw "
     "desviación desv desvio écart ecart deviazione odchylenie sapma 标准差 標準偏差",
-    "mean": "mean means avg ave aver av average averages μ mu fmean favg mittelwert mittel moy moyenne media "
+    "mean": "mean means avg ave aver av average averages μ mu fmean favg mittelwert "
+    "durchschnitt mittel moy moyenne media "
     "média promedio średnia ortalama среднее 均值 平均值 平均",
     "median": "median medians med mdn mediana médiane 中位数",
     "worst": "worst max maximum fmax fworst highest largest peor pior pire 最差值",
     "best": "best min minimum fbest besty bestf lowest smallest mejor melhor meilleur 最优值",
     "runs": "runs trials",
     "value": "error errors err value values val result results fitness fit objective obj cost fx fval y "
-    "score scores solution solutions weight accuracy",
+    "score scores solution solutions weight accuracy resultado ergebnis résultat",
 }
 _KIND_OF = _by_word(_KINDS)
 _FILLER_WORDS = (
     "of the in on over all per no number num nb final found obtained so far standard st stand function "
     "functions problems f x s ms t test w l b e r d and to by abs absolute place first top "
     "algorithm algorithms method methods típica estándar padrão type grand running execution computation "
-    "computational wall clock"
+    "literature computational wall clock"
 )
 _FILLERS = set(_FILLER_WORDS.split())
 CORE = ("mean", "median", "std", "best", "worst")
