@@ -104,7 +104,10 @@ def _label_columns(header: list[Row], rows: list[Row]) -> list[int]:
             continue
         if _is_text(cells):
             states_statistics = sum(kind_of(c) in CORE and c != "±" for c in cells) > len(cells) / 3
-            if states_statistics or (job in ("problem", "algorithm") and column < 4 and not is_leading):
+            is_last = all(row.extent <= column + 1 for row in rows)
+            if is_last and job in ("problem", "algorithm") and not labels:
+                labels.append(column)
+            elif states_statistics or (job in ("problem", "algorithm") and column < 4 and not is_leading):
                 labels = sorted({*labels, *range(column + 1)}) if column < 5 else [*labels, column]
                 is_leading = column < 5
             elif (is_leading and not all(map(is_verdict, cells))) or job == "suite":

@@ -88,8 +88,11 @@ def _without_titles(header: list[Row]) -> tuple[list[Row], list[str]]:
     for index in range(len(header) - 1, 0, -1):
         upper, lower = header[index - 1], header[index]
         names = [cell for cell in lower.cells[1:] if not measures(cell) and not role(cell)]
-        is_whole = lower[0] and names and len(set(lower.filled)) == len(lower.filled) == lower.extent
-        if upper[0] and not role(upper[0]) and is_whole and not all(map(split_dimension, names)):
+        is_log = {"algorithm", "run"} <= set(map(role, lower.cells))
+        is_whole = (
+            lower[0] and (names or is_log) and len(set(lower.filled)) == len(lower.filled) == lower.extent
+        )
+        if upper[0] and not role(upper[0]) and is_whole and (is_log or not all(map(split_dimension, names))):
             return header[index:], [", ".join(row.filled) for row in header[:index]]
     return header, []
 
@@ -188,7 +191,7 @@ def _tidy(rows: list[Row]) -> list[Row]:
                 for cell, stem in zip(cells, stems, strict=True)
             ]
         tidied.append(Row(row.number, cells, row.offset + margin))
-    return [row for row in tidied if row.filled]
+    return [row for row in tidied if not all(map(is_missing, row.cells))]
 
 
 def split_blocks(reader: Reader) -> list[Block]:

@@ -25,6 +25,7 @@ _BYTE_ORDER_MARKS = [
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
     ((codecs.BOM_UTF8,), "utf-8"),
 ]
+_COLOURS = re.compile("\x1b\\[[0-9;]*m")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
 
 
@@ -84,7 +85,7 @@ def read_grid(path: Path, sheet: str | None, encoding: str | None) -> Grid:
     if sheet is not None:
         raise ValueError("--sheet is for .xlsx workbooks, and this file is text.")
     text, is_guess = decode(data, encoding)
-    grid = _split(text)
+    grid = _split(_COLOURS.sub("", text))
     if is_guess:
         foreign = (
             row.describe(i) for row in grid.rows for i, cell in enumerate(row.cells) if not cell.isascii()

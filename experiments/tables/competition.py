@@ -25,10 +25,12 @@ _NAMES = [
         r"D(?P<dim>[0-9]{1,4})[_ -]+(?P<family>C|F)(?P<function>[0-9]{1,2})",
         r"(?P<family>RC|C|F)(?P<function>[0-9]{1,2})(?:[_ ]Min_EV)?",
     )
-]
+] + [re.compile(r"(?P<algorithm>.*[^\W0-9])(?P<family>)(?P<function>[0-9]{1,2})_(?P<part>F|CV)")]
 _DIMS = {2, 5, 9, 10, 15, 16, 18, 20, 30, 40, 50, 60, 70, 80, 90, 100}
 # The rows of CEC 2020's constrained files, 2013, 2014 and 2017, 2020 and 2021, and 2022.
 _RECORDS = (10, 11, 14, 16, 17)
+_RUNS = (25, 30, 50, 51)
+_DIGITS = 10
 _SOLVED = 1e-8
 
 
@@ -57,7 +59,7 @@ def _identify(path: Path, folder: Path) -> _File | None:
         path,
         path.relative_to(folder).as_posix(),
         algorithm,
-        found["family"].upper(),
+        found["family"].upper() or "RC" * bool(found.get("part") and not found.get("dim")),
         int(found["function"]),
         int(found["dim"]) if found.get("dim") else None,
         found.get("part", "").upper().removeprefix("L"),
@@ -87,6 +89,16 @@ def _load_matlab(file: _File) -> Matrix:
     return np.asarray(arrays[0], dtype=float)
 
 
+def _delimiter(text: str, decimal: str | None) -> str | None:
+    """What separates the numbers; `None` for spaces."""
+    has_spaces = bool(re.search(r"[0-9] +[-+0-9]", text))
+    if ";" in text:
+        return ";"
+    if "\t" in text and not has_spaces:
+        return "\t"
+    return "," if "," in text and decimal != "," and (not has_spaces or ", " in text) else None
+
+
 def _load(file: _File, decimal: str | None) -> Matrix:
     """The file's numbers, without a header or labels. An empty cell is NaN."""
     if file.path.suffix.lower() == ".mat":
@@ -95,21 +107,14 @@ def _load(file: _File, decimal: str | None) -> Matrix:
         text = decode(file.path.read_bytes(), None)[0].lstrip("\ufeff").replace("−", "-")
     except ValueError as error:
         raise ValueError(f"{file.name}: {error}") from None
-    has_spaces = bool(re.search(r"[0-9] +[-+0-9]", text))
-    delimiter = ";" if ";" in text else "\t" if "\t" in text and not has_spaces else None
-    if not delimiter and decimal != "," and (not has_spaces or ", " in text) and "," in text:
-        delimiter = ","
+    delimiter = _delimiter(text, decimal)
     rows: list[list[float]] = []
     for number, line in enumerate(text.splitlines(), 1):
         cells = [cell.strip(' "') for cell in line.split(delimiter)]
-        if not line.strip(" ") or line.startswith(("#", "%")):
-            continue
         values = [_number(cell) for cell in cells]
-        if (
-            None in values
-            and not rows
-            and not any(value == value and value is not None for value in values[2:])
-        ) or (not rows and "run" in line.lower()):
+        has_results = any(value is not None and not math.isnan(value) for value in values[2:])
+        is_header = not rows and ("run" in line.lower() or (None in values and not has_results))
+        if is_header or not line.strip(" ") or line.startswith(("#", "%", "```")):
             continue
         if None in values[1:]:
             raise ValueError(
@@ -117,12 +122,12 @@ def _load(file: _File, decimal: str | None) -> Matrix:
                 "a number. Correct it."
             )
         rows.append([value for value in values if value is not None])
-    if not rows:
+    # In CEC 2019's files, an empty line stands for a digit that no run reached.
+    filled = [row for row in rows if not all(map(math.isnan, row))]
+    rows = rows if len(rows) == _DIGITS + 1 and filled[-1:] == rows[-1:] else filled
+    if not filled:
         raise ValueError(f"{file.name} holds no numbers. Remove it, or run that function again.")
-    width = max(
-        index + 1 for row in rows for index, value in enumerate([0, *row[1:]]) if not math.isnan(value)
-    )
-    # Only the digit counts of CEC 2019 may be left empty, and then a delimiter shows where.
+    width = max(index + 1 for row in rows for index, value in enumerate(row) if not math.isnan(value))
     if any(len(row) < width for row in rows):
         raise ValueError(
             f"the lines of {file.name} hold {min(map(len, rows))} to {width} numbers, so the runs cannot "
@@ -155,35 +160,27 @@ def _counts_evaluations(matrix: Matrix) -> bool:
     return len(matrix) in (10, 11) and are_whole and rises and not (finite[1:] < finite[:-1]).any()
 
 
+def _has_runs_as_lines(file: _File, matrix: Matrix) -> bool:
+    if len(matrix) in _RECORDS or matrix.shape[1] not in _RECORDS or len(matrix) >= 1000:
+        return False
+    records = matrix.T[:16]  # In CEC 2022, a count of evaluations follows them.
+    if len(matrix) == 1:
+        return _share_falling(matrix.T) == 1 and bool(np.ptp(records) > 0)
+    return bool(file.part) or _share_falling(records) >= max(_share_falling(matrix), 0.99)
+
+
 def _records_by_runs(reader: Reader, file: _File, matrix: Matrix) -> Matrix:
     """The matrix with a row for each record and a column for each run."""
-    if (
-        len(matrix) not in _RECORDS
-        and matrix.shape[1] in _RECORDS
-        and len(matrix) < 1000
-        and (len(matrix) > 1 or _share_falling(matrix.T) == 1)
-    ):
-        body = matrix.T[: 16 if matrix.shape[1] == 17 else None]
-        if file.part or (
-            _share_falling(body) >= max(_share_falling(matrix), 0.99)
-            and (len(matrix) > 1 or np.ptp(body) > 0)
-        ):
-            reader.note(f"In {file.algorithm}'s files, each line is taken as a run.")
-            matrix = matrix.T
+    if _has_runs_as_lines(file, matrix):
+        reader.note(f"In {file.algorithm}'s files, each line is taken as a run.")
+        matrix = matrix.T
     first = matrix[: 16 if len(matrix) == 17 else None, 0]
-    if (
-        matrix.shape[1] > 1
-        and len(first) > 2
-        and (np.diff(first) > 0).all()
-        and not _counts_evaluations(matrix)
-    ):
+    is_budget = len(first) > 2 and (np.diff(first) > 0).all() and (first[-1] == 1 or not (first % 1).any())
+    if is_budget and matrix.shape[1] > 1 and not _counts_evaluations(matrix):
         reader.note("The first column of each file rises, so it is taken to count evaluations.")
         matrix = matrix[:, 1:]
-    return (
-        matrix.T
-        if matrix.shape[1] == 1 and len(matrix) in (25, 30, 50, 51) and _share_falling(matrix) < 1
-        else matrix
-    )
+    has_only_final_results = matrix.shape[1] == 1 and len(matrix) in _RUNS and _share_falling(matrix) < 1
+    return matrix.T if has_only_final_results else matrix
 
 
 def _outcomes(reader: Reader, file: _File, matrix: Matrix) -> tuple[str, dict[str, Matrix]]:
@@ -219,11 +216,7 @@ def _outcomes(reader: Reader, file: _File, matrix: Matrix) -> tuple[str, dict[st
             "layout, where each column is a run whose error falls from line to line. Remove the file, or "
             "write it so."
         )
-    return "", {
-        "error": np.where(matrix[-1] <= _SOLVED, 0.0, matrix[-1])
-        if (matrix[-1] > -_SOLVED).all()
-        else matrix[-1]
-    }
+    return "", {"error": np.where(np.abs(matrix[-1]) <= _SOLVED, 0.0, matrix[-1])}
 
 
 def _problem(file: _File, folder: Path, suite: str) -> str:

@@ -181,7 +181,8 @@ def _frame(entries: list[Entry]) -> pd.DataFrame:
     records = []
     for entry in entries:
         key = entry.algorithm, entry.problem, entry.dim
-        run = int(entry.run) if entry.run and re.fullmatch("[0-9]{1,15}", entry.run) else counts[key]
+        number = re.fullmatch(r"([0-9]{1,15})(?:\.0)?", entry.run or "")
+        run = int(number[1]) if number else counts[key]
         counts[key] += 1
         dim = math.nan if entry.dim is None else int(entry.dim)
         records.append(

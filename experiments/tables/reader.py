@@ -182,6 +182,11 @@ class Reader:
         return next((value for value, _ in self.figures(row, column)), math.nan)
 
     def check_result(self, value: float, row: Row, column: int) -> float:
+        if (printed := parse(row[column])) and printed.figures[0].joint:
+            raise ValueError(
+                f"{row.describe(column)} is printed like a deviation, but stands where a result should. "
+                f"Correct it, or pass --ignore 'row {row.number}'."
+            )
         if value == (math.inf if self.choices.maximize else -math.inf):
             raise ValueError(f"{row.describe(column)} would beat every finite result. Correct or clear it.")
         return value

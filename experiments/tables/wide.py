@@ -197,11 +197,6 @@ def _entry(reader: Reader, cell: Cell, kinds: tuple[str, ...], kind: str) -> Ent
         raise ValueError(
             f"{row.describe(column)} lacks the {kind} that its heading announces. Add it, or clear the cell."
         )
-    if figures[0][1].joint:
-        raise ValueError(
-            f"{row.describe(column)} is printed like a deviation, but stands where a result should. Correct "
-            f"it, or pass --ignore 'row {row.number}'."
-        )
     numbers, aside = {"best": reader.check_result(figures[index][0], row, column)}, None
     if "std" in kinds[: len(figures)]:
         numbers["std"] = figures[kinds.index("std")][0]
@@ -250,7 +245,7 @@ def _check_one_measure(cells: list[Cell], chosen: list[Cell], roles: Roles, kind
         if (
             cell.algorithm not in ranked
             and cell.printed
-            and _kinds(cell)[:1] in (("mean",), ("median",), ("best",))
+            and _kinds(cell)[:1] in (("mean",), ("median",), ("best",), ("unknown",))
         ):
             raise ValueError(
                 f"{where(cell, roles.algorithm)} has no {kind or 'result'}, unlike the other algorithms. "

@@ -62,7 +62,7 @@ def runs_of(**values):
         (runs_of(a=range(5), b=range(5, 10)), ["significantly ahead of b", "p = 0.008"]),
         (runs_of(a=[2] * 10, b=[1] * 9 + [99]), ["a ranks first, but", "significantly worse than b"]),
         ("algorithm,problem,best,feasible\na,p,1,no\nb,p,2,yes", ["b ranks first", "1 run ended infeasible"]),
-        ("f,[bold]x[/],\x1b[31my\nF1,0,1", ["[bold]x[/] ranks first", " [31my"]),
+        ("f,[bold]x[/],\x1b[2Jy\nF1,0,1", ["[bold]x[/] ranks first", " [2Jy"]),
     ],
 )
 def test_thin_data_gives_a_result_or_a_reason(run, table, phrases):

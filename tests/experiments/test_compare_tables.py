@@ -91,6 +91,12 @@ FORMS = {
         "Function,Algorithm,Best,Mean\nF1,JADE,0,0.0012\n,Müller,0,3.5\nF2,JADE,-3,-2.5\n,Müller,0,1200\n"
         "F3,JADE,0,4\n,Müller,0,0\n"
     ),
+    "colours of a terminal": PLAIN.replace("JADE", "\x1b[1;32mJADE\x1b[0m"),
+    "a row of dashes": "F,JADE mean,JADE sd,Müller mean,Müller sd\n,-,-,-,-\nF1,0.0012,1,3.5,1\nF2,-2.5,1,1200,1\n"
+    "F3,4,1,0,1",
+    "problems last": "JADE,Müller,problem\n0.0012,3.5,F1\n-2.5,1200,F2\n4,0,F3",
+    "long under a grouping row": "Setup,,,Outcome\nrun,algorithm,problem,value\n1,"
+    + LONG.strip().replace("\n", "\n1,"),
     "workbook": workbook(
         Notes=[["About this file"]],
         Data=[
@@ -130,6 +136,8 @@ def test_every_form_gives_the_same_results(read, form):
         ("Algorithm,x,y\nu,1,2\nv,3,4", "cell A1 .* --rows"),
         ("algorithm,problem,time,size\na,p,1,2", "cell C1 .* or cell D1 .* --value"),
         ("algorithm,problem,run,error\na,p,1,2\na,p,1,3", "cells D2 and D3 both give run 1"),
+        ("algorithm,problem,value\na,p,(1.5)", "cell C2 .* printed like a deviation"),
+        ("f,a,b,c\n,Mean,Mean,Wert\nF1,1,2,3\nF2,4,5,6", "cell D1 .* has no mean"),
         ("algorithm,problem,error,feasible\na,p,1,maybe", "cell D2 .* true or false"),
         ("algorithm,problem,dim,error\na,p,big,1", "cell C2 .* not a dimension"),
         ("algorithm,value\nÉvo,1\n".encode() + "Évo,2".encode("cp1252"), "line 3 is not UTF-8"),

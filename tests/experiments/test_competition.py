@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from jaxde import problems
-from jaxde.experiments import External, ProblemEntry, Study, cli, load
+from jaxde.experiments import External, ProblemEntry, Study, cli, load, read_table
 from jaxde.experiments.study import complexity
 from jaxde.experiments.study.competition import write_competition_files
 from jaxde.experiments.study.protocols import Timing, recording_points
@@ -152,3 +152,13 @@ def test_the_complexity_table(command, monkeypatch):
 
     Path("s.toml").write_text('algorithms = [{external = "rivals.py:brief"}]')
     assert "stopped after 1 evaluations" in command("complexity", "s.toml", "--dim", "10")[2]
+
+
+def test_compare_reads_the_files_back(study, tmp_path):
+    results = load(study[0])
+    write_competition_files(results, tmp_path, ["a"])
+    runs = results.runs[results.runs["algorithm"] == "a"]
+    columns = ["problem", "dim", "run", "error"]
+    assert sorted(read_table(tmp_path)[0][columns].to_numpy().tolist()) == sorted(
+        runs[columns].to_numpy().tolist()
+    )
