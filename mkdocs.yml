@@ -69,6 +69,7 @@ nav:
       - studies.md
       - statistics.md
       - reports.md
+      - tables.md
       - cli.md
   - Evidence:
       - performance.md

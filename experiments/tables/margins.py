@@ -325,7 +325,7 @@ def _is_off_scale(line: _Series, others: list[_Series]) -> bool:
     if len(decades) < 3:
         return False
     own, usual = (max(values) - min(values) for values in zip(*decades, strict=True))
-    return own < 1.5 and usual > max(2, 2.5 * own)
+    return bool(own < 1.5 and usual > max(2, 2.5 * own))
 
 
 def _doubt(line: _Series, others: list[_Series], *, is_first: bool, is_last: bool) -> str:

@@ -92,8 +92,8 @@ FORMS = {
         "F3,JADE,0,4\n,Müller,0,0\n"
     ),
     "colours of a terminal": PLAIN.replace("JADE", "\x1b[1;32mJADE\x1b[0m"),
-    "a row of dashes": "F,JADE mean,JADE sd,Müller mean,Müller sd\n,-,-,-,-\nF1,0.0012,1,3.5,1\nF2,-2.5,1,1200,1\n"
-    "F3,4,1,0,1",
+    "a row of dashes": "F,JADE mean,JADE sd,Müller mean,Müller sd\n,-,-,-,-\nF1,0.0012,1,3.5,1\n"
+    "F2,-2.5,1,1200,1\nF3,4,1,0,1",
     "problems last": "JADE,Müller,problem\n0.0012,3.5,F1\n-2.5,1200,F2\n4,0,F3",
     "long under a grouping row": "Setup,,,Outcome\nrun,algorithm,problem,value\n1,"
     + LONG.strip().replace("\n", "\n1,"),

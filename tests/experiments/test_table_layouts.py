@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from jaxde.experiments import read_table, stats
+from jaxde.experiments import read_table
 
 LAYOUTS = runpy.run_path(str(Path(__file__).with_name("table_layouts.py")))
 # What only the user can settle, even where the names are well known.
@@ -79,7 +79,7 @@ def test_summaries_under_runs_are_no_runs(read):
     table, _ = read(
         "Run,JADE,SHADE\n1,1.5,2.5\n2,1.6,2.4\n3,1.4,2.6\nMean,1.5,2.5\nStd,0.1,0.1\nBest,1.4,2.4"
     )
-    assert stats.summary(table)["runs"].tolist() == [3, 3]
+    assert table["best"].tolist() == [1.5, 2.5, 1.6, 2.4, 1.4, 2.6]
 
 
 def test_settings_are_not_results(read):
