@@ -12,6 +12,7 @@ from jaxde.problems.cec import cec2014 as _cec2014
 from jaxde.problems.cec import cec2017 as _cec2017
 from jaxde.problems.cec import cec2017c as _cec2017c
 from jaxde.problems.cec import cec2019 as _cec2019
+from jaxde.problems.cec import cec2020rw as _cec2020rw
 from jaxde.problems.cec import cec2022 as _cec2022
 
 SUITES = {
@@ -24,6 +25,7 @@ SUITES = {
     "cec2017": _cec2017.entries,
     "cec2017c": _cec2017c.entries,
     "cec2019": _cec2019.entries,
+    "cec2020rw": _cec2020rw.entries,
     "cec2022": _cec2022.entries,
 }
 

@@ -26,7 +26,7 @@ _K3 = 0.0391908
 _K4 = 0.9 * _K3
 
 
-def _vessel_cost(x: Array) -> Any:
+def vessel_cost(x: Array) -> Any:
     shell, head, radius, length = x
     return (
         0.6224 * shell * radius * length
@@ -36,18 +36,18 @@ def _vessel_cost(x: Array) -> Any:
     )
 
 
-def _vessel_limits(x: Array) -> list[Array]:
+def vessel_limits(x: Array) -> list[Array]:
     shell, head, radius, length = x
     volume = math.pi * radius**2 * length + 4 / 3 * math.pi * radius**3
     return [0.0193 * radius - shell, 0.00954 * radius - head, 1296000 - volume, length - 240]
 
 
-def _spring_weight(x: Array) -> Any:
+def spring_weight(x: Array) -> Any:
     wire, coil, turns = x
     return (turns + 2) * coil * wire**2
 
 
-def _spring_limits(x: Array) -> list[Array]:
+def spring_limits(x: Array) -> list[Array]:
     wire, coil, turns = x
     return [
         1 - coil**3 * turns / (71785 * wire**4),
@@ -57,7 +57,7 @@ def _spring_limits(x: Array) -> list[Array]:
     ]
 
 
-def _beam_cost(x: Array) -> Any:
+def beam_cost(x: Array) -> Any:
     weld, length, height, thickness = x
     return 1.10471 * weld**2 * length + 0.04811 * height * thickness * (14 + length)
 
@@ -116,12 +116,12 @@ def entries() -> list[Entry]:
     vessel = functools.partial(
         _entry,
         box=[(0.0625, 6.1875)] * 2 + [(10, 200)] * 2,
-        fun=_vessel_cost,
-        ineq=_vessel_limits,
+        fun=vessel_cost,
+        ineq=vessel_limits,
         num_ineq=4,
     )
     beam = functools.partial(
-        _entry, box=[(0.1, 2), (0.1, 10), (0.1, 10), (0.1, 2)], fun=_beam_cost, num_ineq=7
+        _entry, box=[(0.1, 2), (0.1, 10), (0.1, 10), (0.1, 2)], fun=beam_cost, num_ineq=7
     )
     reactor = functools.partial(_entry, ineq=_reactor_budget, num_ineq=1, optimum=-0.3888114342917203)
     volumes = [(1e-5, 16)] * 2
@@ -139,8 +139,8 @@ def entries() -> list[Entry]:
             "Tension/compression spring",
             _BUJOK,
             box=[(0.05, 2), (0.25, 1.3), (2, 15)],
-            fun=_spring_weight,
-            ineq=_spring_limits,
+            fun=spring_weight,
+            ineq=spring_limits,
             num_ineq=4,
             optimum=0.012665232788322928,
         ),

@@ -118,6 +118,11 @@ def round_away(x: Array) -> Array:
     return lax.round(x, lax.RoundingMethod.AWAY_FROM_ZERO)
 
 
+def look_up(table: np.ndarray[Any, Any], position: Array) -> Array:
+    """The entry of a table at a position that counts from 1 and is rounded."""
+    return jnp.take(like(position, table), round_away(position).astype(jnp.int32) - 1, mode="clip")
+
+
 def root(x: Array) -> Array:
     """The square root of x ≥ 0, with a finite slope at 0 so that gradients there are not NaN."""
     return jnp.sqrt(x + jnp.finfo(x.dtype).tiny)

@@ -13,9 +13,12 @@ from jaxde.problems.cec.constrained import input_data
 
 ENTRIES = {entry.name: entry for entry in entries()}
 FILES = {
-    suite: json.loads((Path(__file__).parent / f"data/{suite}.json").read_text()) for suite in ("cec2017c",)
+    suite: json.loads((Path(__file__).parent / f"data/{suite}.json").read_text())
+    for suite in ("cec2017c", "cec2020rw")
 }
-QUICK = {"C05_D10", "C18_D10", "C26_D30"}
+QUICK = {"C05_D10", "C18_D10", "C26_D30", "RC07", "RC22", "RC42", "RC48"}
+# The organisers' best value cannot be reached on these, or an entry of the competition beat it.
+FROM_RUNS = {"RC13", "RC18", "RC28", "RC30", "RC54"}
 CASES = [
     pytest.param(suite, key, marks=[] if key in QUICK else [pytest.mark.thorough])
     for suite, file in FILES.items()
@@ -38,7 +41,8 @@ def test_reference_values(suite, key, quick_jit):
         np.testing.assert_allclose(got, want, strict=True, **tolerance)
     np.testing.assert_allclose([problem.lower, problem.upper], [row["lower"], row["upper"]], rtol=1e-15)
     assert (entry.num_ineq, entry.num_eq) == (row["n_ineq"], row["n_eq"])
-    assert problem.optimum == (row["f_best"] and pytest.approx(row["f_best"], rel=1e-12))
+    optimum, digits = (row["f_best_runs"], 2e-8) if key in FROM_RUNS else (row["f_best"], 1e-12)
+    assert problem.optimum == (optimum and pytest.approx(optimum, rel=digits))
 
 
 @pytest.mark.thorough

@@ -30,9 +30,10 @@ def test_suites_and_their_sizes():
         "cec2017": 30,
         "cec2017c": 28,
         "cec2019": 10,
+        "cec2020rw": 57,
         "cec2022": 12,
     }
-    assert len(set(problems.names())) == 185
+    assert len(set(problems.names())) == 242
 
 
 def test_listing_and_building_start_no_backend():
@@ -75,6 +76,10 @@ def test_fun_refuses_a_point_of_another_length(name, dim):
         ("cec2022/f1", 20, Protocol(30, 1_000_000, 1e-8, 1e-8)),
         ("cec2019/f1", 9, Protocol(50, 1_000_000, 1e-9, 1e-9)),
         ("cec2017c/c01", 50, Protocol(25, 1_000_000, None, 1e-4)),
+        *[
+            (f"cec2020rw/rc{number}", None, Protocol(25, budget, None, 1e-4))
+            for number, budget in [(14, 100_000), (33, 200_000), ("07", 400_000), (37, 800_000), (35, 10**6)]
+        ],
         ("cec2006/g01", 13, Protocol(25, 500_000, None, 1e-4)),
         ("cec2011/fm_sound", None, Protocol(25, 150_000, None, 1e-8)),
     ],
