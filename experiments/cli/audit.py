@@ -8,6 +8,8 @@ from jaxde.experiments.cli import options, terminal
 from jaxde.experiments.cli.cache import use_compilation_cache
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from jaxde.experiments.audit import Audit
 
 # Each check's heading, the names of its two columns, and what a flag means.
@@ -95,7 +97,7 @@ def print_audit(found: "Audit") -> None:
         terminal.paragraph(f"{check}: {verdict}", bold=check in found.flags)
 
 
-def _print_changes(check: str, rows: Any) -> None:
+def _print_changes(check: str, rows: "pd.DataFrame") -> None:
     heading, columns, _ = _CHECKS[check]
     print(f"\n{heading}\n")
     table = terminal.table("", "median of", *columns, "ratio", "p", "change", numbers_from=2)

@@ -98,6 +98,17 @@ def test_the_files_hold_the_error_at_each_point(study, command):
         np.testing.assert_array_equal(column, [min(values[:count]) - 100 for count in counts])
 
 
+@pytest.mark.parametrize("suite", ["cec2017", "cec2022"])
+def test_the_files_are_read_back(study, command, suite):
+    command("competition", study[0], "--out", "out")
+    table, _ = read_table(Path("out", suite))
+    runs = load(study[0]).runs.query("algorithm == 'a' and problem.str.startswith(@suite)")
+    read = table.query("algorithm == 'a'")
+    assert (
+        read[["problem", "dim", "error"]].values.tolist() == runs[["problem", "dim", "error"]].values.tolist()
+    )
+
+
 def test_a_study_that_departs_from_the_protocol_is_warned_of(study, tmp_path):
     with pytest.warns(RuntimeWarning, match="competition asks for") as caught:
         write_competition_files(load(study[0]), tmp_path, ["a"])
