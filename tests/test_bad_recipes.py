@@ -1,6 +1,9 @@
 """Recipes that cannot work are refused with the cause and the fix."""
 
+import types
+
 import jax
+import jax.numpy as jnp
 import pytest
 
 import jaxde
@@ -54,3 +57,78 @@ def test_too_few_members_for_a_composed_mutation_cost_no_evaluation():
     with pytest.raises(ValueError, match="population"):
         jaxde.minimize(lambda x: calls.append(x) or 0.0, [0, 0], 1, algorithm=algorithm, host=True)
     assert not calls
+
+
+class Picks(parts.Control):
+    rule: object
+
+    def draw(self, memory, traits, population, context):
+        return parts.Parameters(0.5, 0.9, self.rule(population.rows, context))
+
+
+class Truncated(parts.Control):
+    in_traits: bool = parts.static()
+
+    def start(self, population, context):
+        return (None, jnp.ones(population.rows, int)) if self.in_traits else ({"cr": 1}, None)
+
+    def draw(self, memory, traits, population, context):
+        return parts.Parameters(0.5, 0.9)
+
+    def learn(self, memory, parameters, outcome, context):
+        return memory and {"cr": 0.9 * memory["cr"] + 0.09}
+
+    def inherit(self, traits, parameters, outcome, context):
+        return 0.9 * traits if self.in_traits else None
+
+
+class Halved(parts.Size):
+    def now(self, first, context):
+        return jnp.int32(first // 2)
+
+
+TWO = Choice(["rand/1", "best/1"])
+THREE_STRATEGIES = RandomStrategy((1, 1, 1), (Preset(),) * 3)
+ALWAYS_2 = Picks(lambda rows, context: jnp.full(rows, 2))
+ONE_BASED = Picks(lambda rows, context: 1 + context.draws.below(2, rows))
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: DE(control=ALWAYS_2, mutation=TWO), "strategy 2, but the mutation has only 2"),
+        (lambda: DE(control=ONE_BASED, mutation=parts.Hunting(TWO)), "strategy 2, but"),
+        (lambda: DE(control=Picks(lambda rows, context: -1), mutation=TWO), "strategy -1"),
+        (lambda: parts.SuccessRateDE(control=ALWAYS_2, mutation=TWO), "strategy 2, but"),
+        (lambda: algorithms.idebw().replace(control=THREE_STRATEGIES), "strategy 2, but"),
+        (lambda: algorithms.degos().replace(control=ALWAYS_2), "strategy 2, but"),
+        (lambda: algorithms.dedmna().replace(control=ALWAYS_2), "strategy 2, but"),
+        (lambda: DE(control=Picks(lambda rows, context: 0.5), mutation=TWO), "must be integers"),
+        (lambda: DE(crossover=lambda rate, context: context.draws.uniform((len(rate), 3))), "boolean mask"),
+        (lambda: algorithms.rdex().replace(crossover=lambda rate, context: rate[:, None]), "boolean mask"),
+        (lambda: DE(repair=lambda trials, parents, context: trials > 0), "got a boolean mask"),
+        (lambda: DE(mutation=lambda pool: pool.current > 0), "got a boolean mask"),
+        (lambda: DE(mutation=lambda pool: pool.pbest(11)), "share of the members must lie between"),
+        (lambda: DE(mutation=lambda pool: pool.partners(2, archive_at=2)[0]), "archive_at=2"),
+        (lambda: algorithms.rdex().replace(control=Truncated(False)), "would be truncated"),
+        (lambda: algorithms.rdex().replace(control=Truncated(True)), "would be truncated"),
+        (lambda: algorithms.cjade().replace(control=Truncated(False)), "would be truncated"),
+        (lambda: DE(size=Halved(20)), "Give its least value as final"),
+        (lambda: DE(control=parts.SelfAdaptive(scale_range=0.5)), r"\(low, high\) pair"),
+    ],
+)
+def test_a_part_that_would_search_wrongly_is_refused(build, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        trace(build())
+
+
+def test_a_strategy_that_goes_astray_during_the_run_is_warned_of():
+    late = Picks(lambda rows, context: jnp.where(context.generation > 2, 2, 1))
+    with pytest.warns(RuntimeWarning, match="NaN"):
+        jaxde.solve(SPHERE, algorithm=DE(control=late, mutation=TWO), max_generations=40)
+
+
+def test_two_populations_follow_a_size_of_the_users():
+    population = parts.Population(jnp.zeros((20, 1)), parts.Fitness(jnp.zeros(20)), 20)
+    context = types.SimpleNamespace(progress=jnp.zeros(()))
+    assert parts.SuccessRateDE(size=Halved(20, 4)).planned_size(population, context) == 10

@@ -32,7 +32,7 @@ def put(rows: _Tree, index: jax.Array, values: _Tree) -> _Tree:
     """Every leaf with `values` at the distinct indices. An index past the end is ignored."""
 
     def write(leaf: jax.Array, new: jax.Array) -> jax.Array:
-        return leaf.at[index].set(jnp.asarray(new, leaf.dtype), mode="drop", wrap_negative_indices=False)
+        return leaf.at[index].set(_like(new, leaf), mode="drop", wrap_negative_indices=False)
 
     return cast(_Tree, jax.tree.map(write, rows, values))
 
@@ -55,10 +55,19 @@ def when(condition: ArrayLike, change: Callable[[_Tree], _Tree], tree: _Tree) ->
     """
 
     def turn(carry: tuple[ArrayLike, _Tree]) -> tuple[ArrayLike, _Tree]:
-        changed = jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), change(carry[1]), carry[1])
-        return jnp.bool_(False), changed
+        return jnp.bool_(False), jax.tree.map(_like, change(carry[1]), carry[1])
 
     return lax.while_loop(lambda carry: carry[0], turn, (condition, tree))[1]
+
+
+def _like(new: ArrayLike, old: jax.Array) -> jax.Array:
+    """The new value in the old one's dtype, unless that would cut off its fraction."""
+    if jnp.issubdtype(jnp.result_type(new), jnp.inexact) and not jnp.issubdtype(old.dtype, jnp.inexact):
+        raise TypeError(
+            f"A memory or trait starts as {old.dtype} and is then given a float, which would be truncated. "
+            "Start it as a float, as in 1.0 for 1."
+        )
+    return jnp.asarray(new, old.dtype)
 
 
 def computed_once(values: _Tree) -> _Tree:

@@ -12,6 +12,7 @@ from jaxde._core.checks import check_choice, check_number
 from jaxde._core.fitness import choose
 from jaxde._core.module import Module, static
 from jaxde._core.population import Context
+from jaxde.parts.checks import check_range
 from jaxde.parts.mutation import MUTATIONS
 from jaxde.parts.pool import Mutation, Pool
 
@@ -47,7 +48,7 @@ class Choice(Module):
         return len(self.mutations)
 
     def __call__(self, pool: Pool) -> jax.Array:
-        strategy = pool.strategy
+        strategy = pool.strategy_among(len(self.mutations))
         mutants, *others = (mutation(pool) for mutation in self.mutations)
         for number, other in enumerate(others, 1):
             mutants = choose(strategy == number, other, mutants)
@@ -91,8 +92,10 @@ class Nearest(Module):
         vars(self).update(mutations=_read_all(self.mutations))
 
     def __call__(self, pool: Pool) -> jax.Array:
-        context, strategy = pool.context, pool.parameters.strategy
-        exploits = context.draws.chance(context.progress, pool.rows) if strategy is None else strategy == 1
+        if pool.parameters.strategy is None:
+            exploits = pool.context.draws.chance(pool.context.progress, pool.rows)
+        else:
+            exploits = pool.strategy_among(2) == 1
         anchor = choose(exploits, pool.best[None], pool.current)
         candidates = [mutation(pool) for mutation in self.mutations]
         nearest, *others = ((mutant, jnp.sum((mutant - anchor) ** 2, axis=1)) for mutant in candidates)
@@ -145,6 +148,7 @@ class PerCoordinate(Module):
 
     def __post_init__(self) -> None:
         vars(self).update(mutation=read_mutation(self.mutation))
+        check_range("scale_range", self.scale_range)
 
     def __call__(self, pool: Pool) -> jax.Array:
         return jnp.asarray(self.mutation(dataclasses.replace(pool, scale_range=self.scale_range)))

@@ -10,7 +10,7 @@ from jaxde._core.checks import check_number, is_traced
 from jaxde._core.fitness import Fitness, choose
 from jaxde._core.module import Module, static
 from jaxde._core.population import Context, Population
-from jaxde.parts.checks import check_part
+from jaxde.parts.checks import check_part, check_range
 
 
 class Parameters(Module):
@@ -186,6 +186,8 @@ class SelfAdaptive(Control):
             crossover_rate=check_number("crossover_rate", self.crossover_rate, 0, 1),
             redraw=check_number("redraw", self.redraw, 0, 1),
         )
+        check_range("scale_range", self.scale_range)
+        check_range("crossover_range", self.crossover_range)
 
     def start(self, population: Population, context: Context) -> tuple[None, Parameters]:
         first = Preset(self.scale_factor, self.crossover_rate)

@@ -14,7 +14,7 @@ from jaxde._core.fitness import choose, take
 from jaxde._core.hardware import computed_apart
 from jaxde._core.population import Context, Population
 from jaxde.parts.archive import Stored
-from jaxde.parts.checks import check_enough
+from jaxde.parts.checks import check_enough, check_number
 from jaxde.parts.control import Parameters
 from jaxde.parts.repair import Repair, clip
 
@@ -39,6 +39,7 @@ class Pool:
         repair: The algorithm's bound repair.
         parents: Each trial's parent and its row, where a round is not one trial for each member.
         scale_range: Under `PerCoordinate`, the range from which each coordinate draws its own F.
+        forms: Each count that `strategy_among` has been given.
     """
 
     population: Population
@@ -50,6 +51,7 @@ class Pool:
     repair: Repair = clip
     parents: tuple[jax.Array, jax.Array] | None = None
     scale_range: tuple[ArrayLike, ArrayLike] | None = None
+    forms: list[int] = dataclasses.field(default_factory=list)
 
     @property
     def current(self) -> jax.Array:
@@ -98,7 +100,10 @@ class Pool:
 
     def top_count(self, share: ArrayLike, least: int = 2) -> jax.Array:
         """The number of members in the best `share`, rounded, and no fewer than `least`."""
-        return jnp.maximum((jnp.asarray(share) * self.population.count + 0.5).astype(np.int32), least)
+        if isinstance(share, int | float):
+            check_number("A share of the members", share, 0, 1)
+        size = self.population.count
+        return jnp.maximum(jnp.minimum((jnp.asarray(share) * size + 0.5).astype(np.int32), size), least)
 
     def pbest(self, share: ArrayLike) -> jax.Array:
         """For each trial, a uniform pick among the best `share` of the members, or the best two."""
@@ -110,6 +115,8 @@ class Pool:
         The one at position `archive_at` is drawn from the population and the archive together.
         """
         self.require(count + 1)
+        if archive_at is not None and not -count <= archive_at < count:
+            raise ValueError(f"archive_at={archive_at} is not among {count} partners. Count them from 0.")
         size, from_archive = self.population.count, self.archive is not None and archive_at is not None
         own = self.own.reshape(-1, *(1,) * (len(self.shape) - 1))
         indices = self.partner_indices(own, count - from_archive)
@@ -118,7 +125,7 @@ class Pool:
             index = self.context.draws.below_except(size + self.archive.count, [own, *indices], self.shape)
             member = self.members(jnp.where(index < size, index, 0))
             archived = self._pick(self.archive.x, jnp.maximum(index - size, 0))
-            partners.insert(archive_at, choose(index < size, member, archived))
+            partners.insert(archive_at % count, choose(index < size, member, archived))
         return partners
 
     def partner_indices(self, own: jax.Array, count: int) -> list[jax.Array]:
@@ -150,6 +157,8 @@ class Pool:
                 f"A repair must return an array of shape {self.current.shape}, a row per trial; "
                 f"got {getattr(repaired, 'shape', type(repaired).__name__)}."
             )
+        if repaired.dtype == bool:
+            raise TypeError("A repair must return the repaired trials, got a boolean mask.")
         if self.context.reports_nan:
             repaired = jnp.where(jnp.isnan(points), points, repaired)
         return jnp.asarray(repaired, self.context.dtype)
@@ -163,6 +172,11 @@ class Pool:
                 "other mutation with several forms. Change the control or the mutation."
             )
         return self.parameters.strategy
+
+    def strategy_among(self, count: int) -> jax.Array:
+        """`strategy`, for a mutation with `count` forms. A control that draws any other is reported."""
+        self.forms.append(count)
+        return self.strategy
 
     def require(self, members: int) -> None:
         """Refuse a population that is, or will become, smaller than the mutation needs."""

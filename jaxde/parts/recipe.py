@@ -9,7 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxde._core.checks import is_traced
 from jaxde._core.population import Context, Population
+from jaxde._core.random import Draws
 from jaxde._engine.algorithm import Algorithm
 from jaxde.parts.arrays import live_mean
 from jaxde.parts.checks import check_choice, check_count, check_part
@@ -122,7 +124,27 @@ class Recipe(Algorithm, kw_only=True):
             raise ValueError(
                 f"A mutation must return an array of shape {wanted}, a row per trial; got {got}."
             )
-        return jnp.broadcast_to(mutants, wanted)
+        if mutants.dtype == bool:
+            raise TypeError("A mutation must return the mutants, got a boolean mask.")
+        mutants = jnp.broadcast_to(mutants, wanted)
+        if pool.forms:
+            self._check_strategies(min(pool.forms), pool)
+        if not pool.context.reports_nan:
+            return mutants
+        # What only the run can show becomes NaN, which the engine warns of.
+        is_sound = ~jnp.isnan(pool.parameters.crossover_rate)
+        if pool.forms:
+            is_sound &= (pool.strategy >= 0) & (pool.strategy < min(pool.forms))
+        return jnp.where(is_sound[:, None], mutants, np.nan)
+
+    def _check_strategies(self, forms: int, pool: Pool) -> None:
+        declared = None if isinstance(self.control, KeptStrategies) else count_strategies(self.control)
+        drawn = _first_strategies(self.control, pool) if declared is None else range(declared)
+        if unknown := sorted(set(drawn) - set(range(forms))):
+            raise ValueError(
+                f"The control draws strategy {unknown[-1]}, but the mutation has only {forms} forms, "
+                f"numbered 0 to {forms - 1}. Count strategies from 0, and give one mutation for each."
+            )
 
     def observed(
         self, parameters: Parameters, tried: jax.Array, success: jax.Array, strategies: int | None = None
@@ -141,6 +163,23 @@ class Recipe(Algorithm, kw_only=True):
             numbers = lax.iota(np.int32, strategies)[None]
             values["strategy_shares"] = parameters.strategy.astype(np.int32)[:, None] == numbers
         return {name: live_mean(value.astype(dtype), tried) for name, value in values.items()}
+
+
+def _first_strategies(control: Control, pool: Pool) -> list[int]:
+    """The strategies of a few draws from the control's first memory, where tracing can tell them."""
+    if isinstance(control, KeptStrategies):
+        return _first_strategies(control.rates, pool)
+    seen: list[int] = []
+    with jax.ensure_compile_time_eval():
+        members, draws = pool.population, Draws(jnp.zeros(2, np.uint32), pool.context.dtype)
+        for progress in (0, 0.25, 0.5, 0.75, 0.999):
+            context = dataclasses.replace(
+                pool.context, draws=draws, progress=jnp.asarray(progress, pool.context.dtype)
+            )
+            strategy = control.draw(*control.start(members, context), members, context).strategy
+            if strategy is not None and not is_traced(strategy):
+                seen += np.ravel(strategy).tolist()
+    return seen
 
 
 def crossover_mask(crossover: Crossover, pool: Pool, context: Context) -> jax.Array:

@@ -37,6 +37,8 @@ class Size(Module):
                 f"population_size={self.first} is below final_population_size={self.final}. "
                 f"Start with at least {self.final} members."
             )
+        if self.final is None and type(self).now is not Size.now:
+            raise ValueError(f"{type(self).__name__} changes the size. Give its least value as final.")
 
     def at_start(self, dim: int, max_evals: int | None) -> int:
         """The first size, which is never below the final one."""

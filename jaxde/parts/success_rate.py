@@ -130,6 +130,9 @@ class SuccessRateDE(Recipe, kw_only=True):
         """The size of the next generation."""
         first, final = population.first_size, self.size.final or population.first_size
         planned = (first + (final - first) * context.progress).astype(np.int32)
+        # The plain schedule rounds down here, as in the authors' code.
+        if type(self.size).now is not Size.now:
+            planned = jnp.minimum(self.size.now(first, context), population.count)
         return jnp.clip(planned, final, population.rows)
 
     def begin(self, population: Population, context: Context) -> tuple[Population, Memory]:

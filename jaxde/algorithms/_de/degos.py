@@ -54,7 +54,7 @@ def scattered_rand_1(pool: Pool) -> jax.Array:
     """rand/1. Under strategy 1 the mutant's distance from the best member is scaled by 0.5 to 1.5."""
     mutants = pool.repaired(_RAND_1(pool))
     scattered = mutants + (pool.uniform() - 0.5) * (mutants - pool.best)
-    return jnp.asarray(choose(pool.strategy == 1, scattered, mutants))
+    return jnp.asarray(choose(pool.strategy_among(2) == 1, scattered, mutants))
 
 
 @register(

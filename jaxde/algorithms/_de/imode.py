@@ -86,7 +86,7 @@ def three_operators(pool: Pool) -> jax.Array:
 
     φ is among the best quarter and ψ among the best half. The last pulls towards the origin.
     """
-    strategy, x, (r1, y2, r3) = pool.strategy, pool.current, pool.partners(3, archive_at=1)
+    strategy, x, (r1, y2, r3) = pool.strategy_among(_OPERATORS), pool.current, pool.partners(3, archive_at=1)
     top = jnp.where(strategy == 2, pool.top_count(0.5), pool.top_count(0.25, least=1))
     guide = pool.members(pool.ranked(pool.context.draws.below(top, len(x))))
     base = choose(strategy == 2, jnp.zeros_like(x), x)

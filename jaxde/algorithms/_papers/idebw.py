@@ -13,7 +13,7 @@ from jaxde.parts.mutation import TopBased
 
 def _guided(pool: Pool) -> jax.Array:
     x, (r1,) = pool.current, pool.partners(1)
-    return jnp.asarray(r1 + pool.scaled(choose(pool.strategy == 0, pool.best - x, x - pool.worst)))
+    return jnp.asarray(r1 + pool.scaled(choose(pool.strategy_among(2) == 0, pool.best - x, x - pool.worst)))
 
 
 @register(
