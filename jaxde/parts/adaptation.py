@@ -1,7 +1,5 @@
 """Parameter control that learns from a generation's successes: JADE, SHADE and their heirs."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +9,7 @@ from jaxde._core.checks import check_choice, check_count, check_number
 from jaxde._core.fitness import take
 from jaxde._core.module import Module, static
 from jaxde._core.population import Context, Population
+from jaxde.parts.checks import Scalar
 from jaxde.parts.control import Control, Outcome, Parameters
 
 # A negative centre for CR is L-SHADE's terminal mark: it yields CR = 0.
@@ -52,7 +51,7 @@ def success_means(parameters: Parameters, weights: jax.Array) -> Means:
 
 
 def draw_around(
-    scale_centre: Any, rate_centre: Any, rows: int, context: Context, spread: Any = 0.1
+    scale_centre: Scalar, rate_centre: Scalar, rows: int, context: Context, spread: Scalar = 0.1
 ) -> Parameters:
     """F from a Cauchy, redrawn until positive and capped at 1; CR from a normal, clipped to [0, 1]."""
     scale = jnp.minimum(context.draws.positive_cauchy(rows, scale_centre, spread), 1)
@@ -66,9 +65,9 @@ class RunningMeans(Control):
     The mean is Lehmer's for F and arithmetic for CR, and neither is weighted.
     """
 
-    scale_factor: Any = 0.5
-    crossover_rate: Any = 0.5
-    learning_rate: Any = 0.1
+    scale_factor: Scalar = 0.5
+    crossover_rate: Scalar = 0.5
+    learning_rate: Scalar = 0.1
 
     def __post_init__(self) -> None:
         for name in ("scale_factor", "crossover_rate", "learning_rate"):
@@ -80,10 +79,14 @@ class RunningMeans(Control):
             jnp.asarray(self.crossover_rate, context.dtype),
         ), None
 
-    def draw(self, memory: Any, traits: Any, population: Population, context: Context) -> Parameters:
+    def draw(
+        self, memory: tuple[jax.Array, jax.Array], traits: None, population: Population, context: Context
+    ) -> Parameters:
         return draw_around(memory[0], memory[1], population.rows, context)
 
-    def learn(self, memory: Any, parameters: Parameters, outcome: Outcome, context: Context) -> Any:
+    def learn(
+        self, memory: tuple[jax.Array, jax.Array], parameters: Parameters, outcome: Outcome, context: Context
+    ) -> tuple[jax.Array, jax.Array]:
         means = success_means(parameters, outcome.success.astype(context.dtype))
         step = jnp.where(means.found, self.learning_rate, 0)
         scale, rate = memory
@@ -106,11 +109,11 @@ class SuccessHistory(Control):
     """
 
     slots: int = static(default=5)
-    scale_factor: Any = 0.5
-    crossover_rate: Any = 0.5
+    scale_factor: Scalar = 0.5
+    crossover_rate: Scalar = 0.5
     rate_rule: str = "lehmer"
-    retention: Any = 0.0
-    spread: Any = 0.1
+    retention: Scalar = 0.0
+    spread: Scalar = 0.1
 
     def __post_init__(self) -> None:
         for name in ("scale_factor", "crossover_rate", "retention", "spread"):
@@ -126,12 +129,12 @@ class SuccessHistory(Control):
         )
         return Centres(scale, rate, jnp.int32(0)), None
 
-    def draw(self, memory: Any, traits: Any, population: Population, context: Context) -> Parameters:
+    def draw(self, memory: Centres, traits: None, population: Population, context: Context) -> Parameters:
         slot = context.draws.below(self.slots, population.rows)
         scale, rate = take((memory.scale_factor, memory.crossover_rate), slot)
         return draw_around(scale, rate, population.rows, context, self.spread)
 
-    def learn(self, memory: Any, parameters: Parameters, outcome: Outcome, context: Context) -> Any:
+    def learn(self, memory: Centres, parameters: Parameters, outcome: Outcome, context: Context) -> Centres:
         means = success_means(parameters, outcome.gain)
         rate = means.mean_rate
         if self.rate_rule != "mean":
@@ -154,18 +157,18 @@ class SuccessHistory(Control):
 class StagedHistory(SuccessHistory):
     """jSO's memory: SHADE's with averaged writes, a last slot that reads 0.9, and limits early in the run."""
 
-    scale_factor: Any = 0.3
-    crossover_rate: Any = 0.8
-    retention: Any = 0.5
+    scale_factor: Scalar = 0.3
+    crossover_rate: Scalar = 0.8
+    retention: Scalar = 0.5
 
-    def draw(self, memory: Any, traits: Any, population: Population, context: Context) -> Parameters:
+    def draw(self, memory: Centres, traits: None, population: Population, context: Context) -> Parameters:
         is_last = lax.iota(np.int32, self.slots) == self.slots - 1
         scale, rate = (jnp.where(is_last, 0.9, c) for c in (memory.scale_factor, memory.crossover_rate))
         drawn = super().draw(Centres(scale, rate, memory.pointer), traits, population, context)
         return early_limits(drawn, context.progress)
 
 
-def early_limits(parameters: Parameters, progress: Any) -> Parameters:
+def early_limits(parameters: Parameters, progress: Scalar) -> Parameters:
     """jSO's limits: CR is at least 0.7 for a quarter of the run and 0.6 for half; F at most 0.7 for 60%."""
     least_rate = jnp.where(progress < 0.25, 0.7, jnp.where(progress < 0.5, 0.6, 0.0))
     return parameters.replace(

@@ -1,7 +1,6 @@
 """The archive of replaced parents."""
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -71,7 +70,7 @@ class Archive(Module):
         """Drop what a smaller population leaves no room for."""
         return stored.replace(count=jnp.minimum(stored.count, self._capacity(stored, population)))
 
-    def _capacity(self, stored: Stored, population: Population) -> Any:
+    def _capacity(self, stored: Stored, population: Population) -> int | jax.Array:
         if population.size is None:
             return len(stored.x)
         # The slack keeps 1.4 x 540 from rounding down to 755.

@@ -1,7 +1,7 @@
 """Mutations made from other mutations. Each can be put on any DE."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -12,12 +12,12 @@ from jaxde._core.checks import check_choice, check_number
 from jaxde._core.fitness import choose
 from jaxde._core.module import Module, static
 from jaxde._core.population import Context
-from jaxde.parts.checks import check_range
+from jaxde.parts.checks import Scalar, check_range
 from jaxde.parts.mutation import MUTATIONS
 from jaxde.parts.pool import Mutation, Pool
 
 
-def read_mutation(mutation: Any) -> Mutation:
+def read_mutation(mutation: Mutation | str) -> Mutation:
     """The mutation that a name stands for. A function is taken as it is."""
     if isinstance(mutation, type):
         raise TypeError(
@@ -26,7 +26,7 @@ def read_mutation(mutation: Any) -> Mutation:
     return mutation if callable(mutation) else MUTATIONS[check_choice("mutation", mutation, MUTATIONS)][0]
 
 
-def _read_all(mutations: Any) -> tuple[Mutation, ...]:
+def _read_all(mutations: Sequence[Mutation | str]) -> tuple[Mutation, ...]:
     if not isinstance(mutations, tuple | list) or not mutations:
         raise TypeError(f"mutations must be a list of mutations or their names, got {mutations!r}.")
     # A tuple can hold a plain function only once that is a pytree.
@@ -35,10 +35,14 @@ def _read_all(mutations: Any) -> tuple[Mutation, ...]:
     )
 
 
+def _apply(mutation: Mutation | str, pool: Pool) -> jax.Array:
+    return read_mutation(mutation)(pool)
+
+
 class Choice(Module):
     """Each trial uses the mutation that its `strategy` parameter numbers."""
 
-    mutations: Any
+    mutations: Sequence[Mutation | str]
 
     def __post_init__(self) -> None:
         vars(self).update(mutations=_read_all(self.mutations))
@@ -49,7 +53,7 @@ class Choice(Module):
 
     def __call__(self, pool: Pool) -> jax.Array:
         strategy = pool.strategy_among(len(self.mutations))
-        mutants, *others = (mutation(pool) for mutation in self.mutations)
+        mutants, *others = (_apply(mutation, pool) for mutation in self.mutations)
         for number, other in enumerate(others, 1):
             mutants = choose(strategy == number, other, mutants)
         return jnp.asarray(mutants)
@@ -61,10 +65,10 @@ class Switch(Module):
     One draw serves the whole generation, unless `per_member` is set.
     """
 
-    first: Any
-    second: Any
-    start: Any = 0.25
-    end: Any = 0.01
+    first: Mutation | str
+    second: Mutation | str
+    start: Scalar = 0.25
+    end: Scalar = 0.01
     per_member: bool = static(default=False)
 
     def __post_init__(self) -> None:
@@ -76,7 +80,7 @@ class Switch(Module):
     def __call__(self, pool: Pool) -> jax.Array:
         probability = self.start + (self.end - self.start) * pool.context.progress
         takes_first = pool.context.draws.chance(probability, pool.rows if self.per_member else ())
-        return jnp.asarray(choose(takes_first, self.first(pool), self.second(pool)))
+        return jnp.asarray(choose(takes_first, _apply(self.first, pool), _apply(self.second, pool)))
 
 
 class Nearest(Module):
@@ -86,7 +90,7 @@ class Nearest(Module):
     control's strategy (0 or 1) says which; if it draws none, a trial exploits with probability `progress`.
     """
 
-    mutations: Any
+    mutations: Sequence[Mutation | str]
 
     def __post_init__(self) -> None:
         vars(self).update(mutations=_read_all(self.mutations))
@@ -97,7 +101,7 @@ class Nearest(Module):
         else:
             exploits = pool.strategy_among(2) == 1
         anchor = choose(exploits, pool.best[None], pool.current)
-        candidates = [mutation(pool) for mutation in self.mutations]
+        candidates = [_apply(mutation, pool) for mutation in self.mutations]
         nearest, *others = ((mutant, jnp.sum((mutant - anchor) ** 2, axis=1)) for mutant in candidates)
         for other in others:
             nearest = choose(other[1] < nearest[1], other, nearest)
@@ -111,8 +115,8 @@ class Hunting(Module):
     for fresh uniform vectors r, and a falls from 2 to 0. Its step grows with |L|, so it favours the origin.
     """
 
-    mutation: Any
-    probability: Any = 0.1
+    mutation: Mutation | str
+    probability: Scalar = 0.1
 
     def __post_init__(self) -> None:
         probability = check_number("hunting_probability", self.probability, 0, 1)
@@ -123,7 +127,7 @@ class Hunting(Module):
         leaders = pool.members(pool.ranked(lax.iota(np.int32, 3)))
         hunted = wolf_move(list(leaders), pool.current, pool.context)
         hunts = pool.context.draws.chance(self.probability, pool.rows)
-        return jnp.asarray(choose(hunts, hunted, self.mutation(pool)))
+        return jnp.asarray(choose(hunts, hunted, _apply(self.mutation, pool)))
 
 
 def wolf_move(leaders: list[jax.Array], x: jax.Array, context: Context) -> jax.Array:
@@ -143,12 +147,12 @@ class PerCoordinate(Module):
     Each coordinate has its own partners, and each term of the formula its own F from `scale_range`.
     """
 
-    mutation: Any
-    scale_range: tuple[Any, Any] = (0.1, 0.9)
+    mutation: Mutation | str
+    scale_range: tuple[Scalar, Scalar] = (0.1, 0.9)
 
     def __post_init__(self) -> None:
         vars(self).update(mutation=read_mutation(self.mutation))
         check_range("scale_range", self.scale_range)
 
     def __call__(self, pool: Pool) -> jax.Array:
-        return jnp.asarray(self.mutation(dataclasses.replace(pool, scale_range=self.scale_range)))
+        return jnp.asarray(_apply(self.mutation, dataclasses.replace(pool, scale_range=self.scale_range)))

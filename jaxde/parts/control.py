@@ -1,16 +1,18 @@
 """Parameter control that does not learn from the population as a whole: constants, dither and jDE's rule."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
 from jaxde._core.checks import check_number, is_traced
 from jaxde._core.fitness import Fitness, choose
 from jaxde._core.module import Module, static
 from jaxde._core.population import Context, Population
-from jaxde.parts.checks import check_part, check_range
+from jaxde.parts.checks import Scalar, check_part, check_range
 
 
 class Parameters(Module):
@@ -108,12 +110,16 @@ class KeptStrategies(Control):
 class Dither(Module):
     """A value drawn uniformly between `low` and `high`, for each trial or once per generation."""
 
-    low: Any
-    high: Any
+    low: Scalar
+    high: Scalar
     per_generation: bool = static(default=False)
 
     def __post_init__(self) -> None:
         vars(self).update(low=check_number("low", self.low), high=check_number("high", self.high))
+
+
+# A number, a range to draw from, or a schedule over the generations.
+Setting: TypeAlias = Scalar | tuple[Scalar, Scalar] | Dither | Callable[[jax.Array], ArrayLike]
 
 
 class Preset(Control):
@@ -123,8 +129,8 @@ class Preset(Control):
     number of finished generations.
     """
 
-    scale_factor: Any = 0.5
-    crossover_rate: Any = 0.9
+    scale_factor: Setting = 0.5
+    crossover_rate: Setting = 0.9
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -132,7 +138,7 @@ class Preset(Control):
             crossover_rate=_read_setting("crossover_rate", self.crossover_rate, 1),
         )
 
-    def draw(self, memory: Any, traits: Any, population: Population, context: Context) -> Parameters:
+    def draw(self, memory: None, traits: None, population: Population, context: Context) -> Parameters:
         rows = population.rows
         return Parameters(
             _values(self.scale_factor, rows, context), _values(self.crossover_rate, rows, context)
@@ -142,7 +148,7 @@ class Preset(Control):
 class RandomStrategy(Control):
     """Each trial takes one of several strategies at fixed odds, with that strategy's own F and CR."""
 
-    weights: tuple[Any, ...]
+    weights: tuple[Scalar, ...]
     presets: tuple[Preset, ...]
 
     def __post_init__(self) -> None:
@@ -159,7 +165,7 @@ class RandomStrategy(Control):
     def num_strategies(self) -> int:
         return len(self.presets)
 
-    def draw(self, memory: Any, traits: Any, population: Population, context: Context) -> Parameters:
+    def draw(self, memory: None, traits: None, population: Population, context: Context) -> Parameters:
         strategy = context.draws.categorical(jnp.array(self.weights), population.rows)
         chosen, *others = (preset.draw(None, None, population, context) for preset in self.presets)
         for number, parameters in enumerate(others, 1):
@@ -174,11 +180,11 @@ class SelfAdaptive(Control):
     `crossover_range`.
     """
 
-    scale_factor: Any = 0.5
-    crossover_rate: Any = 0.9
-    redraw: Any = 0.1
-    scale_range: tuple[Any, Any] = (0.1, 1.0)
-    crossover_range: tuple[Any, Any] = (0.0, 1.0)
+    scale_factor: Scalar = 0.5
+    crossover_rate: Scalar = 0.9
+    redraw: Scalar = 0.1
+    scale_range: tuple[Scalar, Scalar] = (0.1, 1.0)
+    crossover_range: tuple[Scalar, Scalar] = (0.0, 1.0)
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -193,16 +199,17 @@ class SelfAdaptive(Control):
         first = Preset(self.scale_factor, self.crossover_rate)
         return None, first.draw(None, None, population, context)
 
-    def draw(self, memory: Any, traits: Any, population: Population, context: Context) -> Parameters:
+    def draw(self, memory: None, traits: Parameters, population: Population, context: Context) -> Parameters:
         return Parameters(
             sometimes_redrawn(traits.scale_factor, self.redraw, self.scale_range, context),
             sometimes_redrawn(traits.crossover_rate, self.redraw, self.crossover_range, context),
         )
 
-    def inherit(self, traits: Any, parameters: Parameters, outcome: Outcome, context: Context) -> Any:
-        return choose(
-            outcome.replaced, Parameters(parameters.scale_factor, parameters.crossover_rate), traits
-        )
+    def inherit(
+        self, traits: Parameters, parameters: Parameters, outcome: Outcome, context: Context
+    ) -> Parameters:
+        used = Parameters(parameters.scale_factor, parameters.crossover_rate)
+        return cast(Parameters, choose(outcome.replaced, used, traits))
 
 
 class Phases(Control):
@@ -212,13 +219,13 @@ class Phases(Control):
     exploiting. CR starts uniform and then follows jDE's rule.
     """
 
-    redraw: Any = 0.1
+    redraw: Scalar = 0.1
     num_strategies = 2
 
     def start(self, population: Population, context: Context) -> tuple[None, jax.Array]:
         return None, context.draws.uniform(population.rows)
 
-    def draw(self, memory: Any, traits: Any, population: Population, context: Context) -> Parameters:
+    def draw(self, memory: None, traits: jax.Array, population: Population, context: Context) -> Parameters:
         draws, rows = context.draws, population.rows
         exploits = draws.chance(context.progress, rows)
         place = (draws.permutation(rows, population.size) + 1).astype(context.dtype)
@@ -228,19 +235,21 @@ class Phases(Control):
         crossover_rate = sometimes_redrawn(traits, self.redraw, (0.0, 1.0), context)
         return Parameters(scale_factor, crossover_rate, exploits.astype(np.int32))
 
-    def inherit(self, traits: Any, parameters: Parameters, outcome: Outcome, context: Context) -> Any:
+    def inherit(
+        self, traits: jax.Array, parameters: Parameters, outcome: Outcome, context: Context
+    ) -> jax.Array:
         return jnp.where(outcome.replaced, parameters.crossover_rate, traits)
 
 
 def sometimes_redrawn(
-    values: jax.Array, probability: Any, ends: tuple[Any, Any], context: Context
+    values: jax.Array, probability: Scalar, ends: tuple[Scalar, Scalar], context: Context
 ) -> jax.Array:
     """Each value, or with the given probability a uniform one between `ends`."""
     draws = context.draws
     return jnp.where(draws.chance(probability, len(values)), draws.uniform(len(values), *ends), values)
 
 
-def _read_setting(name: str, setting: Any, high: float) -> Any:
+def _read_setting(name: str, setting: Setting, high: float) -> Setting:
     if isinstance(setting, tuple | list) and len(setting) == 2:
         setting = Dither(*(check_number(name, end, 0, high) for end in setting))
     if isinstance(setting, Dither):
@@ -250,9 +259,8 @@ def _read_setting(name: str, setting: Any, high: float) -> Any:
     return setting if callable(setting) else check_number(name, setting, 0, high)
 
 
-def _values(setting: Any, rows: int, context: Context) -> jax.Array:
+def _values(setting: Setting, rows: int, context: Context) -> jax.Array:
     if isinstance(setting, Dither):
         setting = context.draws.uniform(() if setting.per_generation else rows, setting.low, setting.high)
-    elif callable(setting):
-        setting = setting(context.generation)
-    return jnp.broadcast_to(jnp.asarray(setting, context.dtype), (rows,))
+    values = setting(context.generation) if callable(setting) else setting
+    return jnp.broadcast_to(jnp.asarray(values, context.dtype), (rows,))

@@ -1,12 +1,11 @@
 """The classic mutations. r1, r2, ... are distinct members other than the parent."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 
 from jaxde._core.checks import check_number
 from jaxde._core.module import Module, static
+from jaxde.parts.checks import Scalar
 from jaxde.parts.pool import Mutation, Pool
 
 
@@ -73,7 +72,7 @@ class CurrentToPbest(Module):
         use_archive: Whether y2 may come from the algorithm's archive.
     """
 
-    top_share: Any = 0.11
+    top_share: Scalar = 0.11
     varies: bool = static(default=False)
     use_archive: bool = static(default=True)
 
@@ -107,7 +106,7 @@ class WeightedToPbest(Module):
     `top_share` to half of it, and in the first half of the run pbest is never the parent.
     """
 
-    top_share: Any = 0.25
+    top_share: Scalar = 0.25
 
     def __post_init__(self) -> None:
         vars(self).update(top_share=check_number("top_share", self.top_share, 0, 1))
@@ -126,7 +125,7 @@ class WeightedToPbest(Module):
 class TopBased(Module):
     """IDEBW's `a + F (r1 - r2)`, where a is uniform among the best `top_share`, and neither r1 nor r2."""
 
-    top_share: Any = 0.2
+    top_share: Scalar = 0.2
 
     def __post_init__(self) -> None:
         vars(self).update(top_share=check_number("top_share", self.top_share, 0, 1))

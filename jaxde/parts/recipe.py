@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, Self, cast
+from typing import Any, Self, TypeAlias, cast
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from jaxde._core.checks import is_traced
 from jaxde._core.population import Context, Population
 from jaxde._core.random import Draws
 from jaxde._engine.algorithm import Algorithm
+from jaxde._engine.constraints import FeasibilityRules
 from jaxde.parts.arrays import live_mean
 from jaxde.parts.checks import check_choice, check_count, check_part
 from jaxde.parts.combinators import Choice, Nearest, read_mutation
@@ -22,6 +23,9 @@ from jaxde.parts.eigen import VectorCrossover
 from jaxde.parts.pool import Mutation, Pool
 from jaxde.parts.repair import REPAIRS, Repair
 from jaxde.parts.size import Size
+
+# What a constructor takes as `constraint_handling`.
+Handling: TypeAlias = FeasibilityRules | str | None
 
 _DEFAULT_PRESET, _DEFAULT_SIZE = Preset(), Size()
 

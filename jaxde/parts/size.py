@@ -1,7 +1,7 @@
 """Population sizes."""
 
 import math
-from typing import Any
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +23,7 @@ class Size(Module):
         per_dimension: If `first` is None, the first size is this many times the dimension.
     """
 
-    first: Any = static(default=None)
+    first: int | Callable[[int, int | None], int] | None = static(default=None)
     final: int | None = static(default=None)
     per_dimension: int = static(default=10)
 

@@ -32,6 +32,8 @@ from jaxde.parts import (
 from jaxde.parts.adaptation import Centres, early_limits
 from jaxde.parts.arrays import ratio
 from jaxde.parts.checks import check_count
+from jaxde.parts.de import Memory
+from jaxde.parts.recipe import Handling
 from jaxde.parts.size import EVALS_PER_DIMENSION
 
 # SAMPLING is the one round in which a restart's points are evaluated.
@@ -70,7 +72,7 @@ class ReboundingSize(Size):
     def at_start(self, dim: int, max_evals: int | None) -> int:
         decades = math.log10(max_evals / dim if max_evals else EVALS_PER_DIMENSION)
         default = min(int(dim * (2 + 5.756 * max(decades - 2, 0) ** 1.609)), 3000)
-        return max(self.first or default, 2 * dim, _LEAST_SIZE)
+        return max(super().at_start(dim, max_evals) if self.first else default, 2 * dim, _LEAST_SIZE)
 
     def now(self, first: int, context: Context) -> jax.Array:
         dim, progress = context.dim, jnp.minimum(context.progress, 1)
@@ -86,10 +88,10 @@ class ReboundingSize(Size):
 class CyclingHistory(SuccessHistory):
     """jSO's memory and limits, except that the last slot becomes 0.9 only when it is first written."""
 
-    def draw(self, memory: Any, traits: Any, population: Population, context: Context) -> Parameters:
+    def draw(self, memory: Centres, traits: None, population: Population, context: Context) -> Parameters:
         return early_limits(super().draw(memory, traits, population, context), context.progress)
 
-    def learn(self, memory: Any, parameters: Parameters, outcome: Outcome, context: Context) -> Any:
+    def learn(self, memory: Centres, parameters: Parameters, outcome: Outcome, context: Context) -> Centres:
         learnt = super().learn(memory, parameters, outcome, context)
         fixed = (learnt.pointer < memory.pointer) & (lax.iota(np.int32, self.slots) == self.slots - 1)
         scale, rate = (
@@ -101,7 +103,7 @@ class CyclingHistory(SuccessHistory):
 class RestartRefineDE(DE, kw_only=True):
     """A DE that starts a new phase whenever its values have converged, and when its size rebounds."""
 
-    def begin(self, population: Population, context: Context) -> tuple[Population, Any]:
+    def begin(self, population: Population, context: Context) -> tuple[Population, tuple[Memory, Course]]:
         population, inner = super().begin(population, context)
         best, centres = _leader(population), None
         if isinstance(inner.control, Centres):
@@ -119,7 +121,7 @@ class RestartRefineDE(DE, kw_only=True):
             ),
         )
 
-    def propose(self, population: Population, memory: Any, context: Context) -> Proposal:
+    def propose(self, population: Population, memory: tuple[Memory, Course], context: Context) -> Proposal:
         inner, course = memory
         # jSO's early limits hold only in the first phase, and are timed by the share of it that has passed.
         clock = jnp.where(course.phase == FIRST, context.progress / _FINAL_REFINEMENT, 1)
@@ -130,8 +132,13 @@ class RestartRefineDE(DE, kw_only=True):
         return trials.replace(x=x)
 
     def update(
-        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
-    ) -> tuple[Population, Any]:
+        self,
+        population: Population,
+        memory: tuple[Memory, Course],
+        proposal: Proposal,
+        fitness: Fitness,
+        context: Context,
+    ) -> tuple[Population, tuple[Memory, Course]]:
         (inner, course), size = memory, population.count
         sampled = course.phase == SAMPLING
         # A restart's points replace the members whatever their values, and teach nothing.
@@ -150,14 +157,21 @@ class RestartRefineDE(DE, kw_only=True):
         ending = population.replace(size=jnp.minimum(size, population.count))
         converged = ~sampled & _has_converged(ending, _tolerance(course.phase, context), context)
 
-        def next_phase(run: tuple[Population, Any]) -> tuple[Population, Any]:
+        def next_phase(
+            run: tuple[Population, tuple[Memory, Course]],
+        ) -> tuple[Population, tuple[Memory, Course]]:
             members, (inner, course) = run
             return _next_phase(members, inner, course, ending.count, converged, context)
 
         return when(converged | (population.count > size), next_phase, (population, (inner, course)))
 
     def observe(
-        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
+        self,
+        population: Population,
+        memory: tuple[Memory, Course],
+        proposal: Proposal,
+        fitness: Fitness,
+        context: Context,
     ) -> dict[str, jax.Array]:
         trials = proposal.replace(active=proposal.active & (memory[1].phase != SAMPLING))
         return super().observe(population, memory[0], trials, fitness, context)
@@ -165,12 +179,12 @@ class RestartRefineDE(DE, kw_only=True):
     def least_rows(self, members: int, dim: int) -> int:
         return int(self.size.rebound(members, dim) + 0.5)
 
-    def cut_memory(self, memory: Any, rows: int) -> Any:
+    def cut_memory(self, memory: tuple[Memory, Course], rows: int) -> tuple[Memory, Course]:
         return super().cut_memory(memory[0], rows), memory[1]
 
 
-def _leader(population: Population) -> Any:
-    return jax.tree.map(lambda leaf: leaf[0], (population.x, population.fitness))
+def _leader(population: Population) -> tuple[jax.Array, Fitness]:
+    return population.x[0], jax.tree.map(lambda leaf: leaf[0], population.fitness)
 
 
 def _pairs(centres: Centres) -> tuple[jax.Array, jax.Array]:
@@ -192,8 +206,13 @@ def _has_converged(population: Population, tolerance: jax.Array, context: Contex
 
 
 def _next_phase(
-    population: Population, inner: Any, course: Course, members: Any, converged: jax.Array, context: Context
-) -> tuple[Population, Any]:
+    population: Population,
+    inner: Memory,
+    course: Course,
+    members: int | jax.Array,
+    converged: jax.Array,
+    context: Context,
+) -> tuple[Population, tuple[Memory, Course]]:
     """File away the phase of the first `members` rows, and choose between a restart and a refinement."""
     is_final, was_restart, best = population.count > members, course.phase == RESTART, _leader(population)
     beats_records = context.order.better(best[1], course.best_record[1])
@@ -250,7 +269,7 @@ def _recalled(course: Course, population: Population, is_final: jax.Array, conte
     ),
 )
 def arrde(
-    *, population_size: int | None = None, init: str | None = None, constraint_handling: Any = None
+    *, population_size: int | None = None, init: str | None = None, constraint_handling: Handling = None
 ) -> DE:
     """ARRDE (Muzakka et al. 2025): jSO with restarts, and refinements of what they found.
 

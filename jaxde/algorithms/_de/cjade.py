@@ -3,17 +3,19 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from numpy.typing import NDArray
 
 from jaxde.algorithms._de.shade import jade
 from jaxde.algorithms._registry import Description, register
 from jaxde.parts import DE, Context, Fitness, Module, Population, Proposal, choose, take, when
-from jaxde.parts.checks import check_number
+from jaxde.parts.checks import Scalar, check_number
+from jaxde.parts.de import Memory
+from jaxde.parts.recipe import Handling
 
 _WINDOW = 50
 _SEQUENCE_LENGTH = 3000
@@ -36,7 +38,7 @@ _MAPS: dict[str, tuple[Callable[[float], float], float]] = {
 
 
 @functools.cache
-def chaotic_sequences() -> np.ndarray[Any, Any]:
+def chaotic_sequences() -> NDArray[np.float64]:
     """A row for each generation and a column for each map. In float32 the maps would soon collapse."""
     rows = [[start for _, start in _MAPS.values()]]
     for _ in range(_SEQUENCE_LENGTH):
@@ -61,17 +63,17 @@ class Chaos(Module):
 class ChaoticSearchDE(DE, kw_only=True):
     """A DE whose generations open with a round of one point: a diagonal step from the best member."""
 
-    radius: Any
-    decay: Any
+    radius: Scalar
+    decay: Scalar
 
-    def begin(self, population: Population, context: Context) -> tuple[Population, Any]:
+    def begin(self, population: Population, context: Context) -> tuple[Population, tuple[Memory, Chaos]]:
         population, memory = super().begin(population, context)
         chaos = Chaos(
             jnp.bool_(True), jnp.asarray(self.radius, context.dtype), jnp.full(_WINDOW, -1, np.int32)
         )
         return population, (memory, chaos)
 
-    def propose(self, population: Population, memory: Any, context: Context) -> Proposal:
+    def propose(self, population: Population, memory: tuple[Memory, Chaos], context: Context) -> Proposal:
         inner, chaos = memory
 
         def generation() -> Proposal:
@@ -91,11 +93,16 @@ class ChaoticSearchDE(DE, kw_only=True):
         return lax.cond(chaos.is_due, chaotic_step, generation)  # type: ignore[no-any-return]
 
     def update(
-        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
-    ) -> tuple[Population, Any]:
+        self,
+        population: Population,
+        memory: tuple[Memory, Chaos],
+        proposal: Proposal,
+        fitness: Fitness,
+        context: Context,
+    ) -> tuple[Population, tuple[Memory, Chaos]]:
         (inner, chaos), (notes, chosen) = memory, proposal.notes
 
-        def generation(before: tuple[Population, Any]) -> tuple[Population, Any]:
+        def generation(before: tuple[Population, Memory]) -> tuple[Population, Memory]:
             return super(ChaoticSearchDE, self).update(
                 *before, proposal.replace(notes=notes), fitness, context
             )
@@ -121,12 +128,17 @@ class ChaoticSearchDE(DE, kw_only=True):
         return population, (inner, chaos.replace(is_due=~chaos.is_due))
 
     def observe(
-        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
+        self,
+        population: Population,
+        memory: tuple[Memory, Chaos],
+        proposal: Proposal,
+        fitness: Fitness,
+        context: Context,
     ) -> dict[str, jax.Array]:
         trials = proposal.replace(active=proposal.active & ~memory[1].is_due, notes=proposal.notes[0])
         return super().observe(population, memory[0], trials, fitness, context)
 
-    def ends_generation(self, memory: Any) -> Any:
+    def ends_generation(self, memory: tuple[Memory, Chaos]) -> jax.Array:
         return memory[1].is_due
 
     def smallest_size(self, dim: int) -> None:
@@ -146,11 +158,11 @@ class ChaoticSearchDE(DE, kw_only=True):
 def cjade(
     *,
     population_size: int = 100,
-    radius: Any = 0.01,
-    decay: Any = 0.979,
-    top_share: Any = 0.05,
+    radius: Scalar = 0.01,
+    decay: Scalar = 0.979,
+    top_share: Scalar = 0.05,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """CJADE (Gao et al. 2021): JADE with one more evaluation before each generation.
 

@@ -1,11 +1,12 @@
 """Classic DE and jDE."""
 
-from typing import Any
-
 from jaxde.algorithms._registry import Description, register
 from jaxde.parts import DE, CurrentToPbest, Preset, SelfAdaptive, Size
-from jaxde.parts.checks import check_choice
+from jaxde.parts.checks import Scalar, check_choice
+from jaxde.parts.control import Setting
 from jaxde.parts.mutation import MUTATIONS
+from jaxde.parts.recipe import Handling
+from jaxde.parts.repair import Repair
 
 
 def de(
@@ -13,12 +14,12 @@ def de(
     crossover: str = "bin",
     *,
     population_size: int | None = None,
-    scale_factor: Any = 0.5,
-    crossover_rate: Any = 0.9,
-    repair: Any = "midpoint",
-    top_share: Any = None,
+    scale_factor: Setting = 0.5,
+    crossover_rate: Setting = 0.9,
+    repair: Repair | str = "midpoint",
+    top_share: Scalar | None = None,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """Classic differential evolution (Storn and Price 1997), named `de/<mutation>/<crossover>`.
 
@@ -80,11 +81,11 @@ for _mutation in MUTATIONS:
 def jde(
     *,
     population_size: int = 100,
-    scale_factor: Any = 0.5,
-    crossover_rate: Any = 0.9,
-    redraw: Any = 0.1,
+    scale_factor: Scalar = 0.5,
+    crossover_rate: Scalar = 0.9,
+    redraw: Scalar = 0.1,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """jDE (Brest, Greiner, Bošković, Mernik and Žumer 2006): rand/1/bin with self-adaptive F and CR.
 

@@ -1,6 +1,6 @@
 """CoBiDE: crossover along the population's own axes."""
 
-from typing import Any
+from typing import cast
 
 import jax.numpy as jnp
 
@@ -15,7 +15,8 @@ from jaxde.parts import (
     Population,
     choose,
 )
-from jaxde.parts.checks import check_count
+from jaxde.parts.checks import Scalar, check_count
+from jaxde.parts.recipe import Handling
 
 
 class Bimodal(Control):
@@ -24,11 +25,13 @@ class Bimodal(Control):
     def start(self, population: Population, context: Context) -> tuple[None, Parameters]:
         return None, _bimodal(population.rows, context)
 
-    def draw(self, memory: Any, traits: Any, population: Population, context: Context) -> Parameters:
-        return traits  # type: ignore[no-any-return]
+    def draw(self, memory: None, traits: Parameters, population: Population, context: Context) -> Parameters:
+        return traits
 
-    def inherit(self, traits: Any, parameters: Parameters, outcome: Outcome, context: Context) -> Any:
-        return choose(outcome.replaced, traits, _bimodal(len(outcome.replaced), context))
+    def inherit(
+        self, traits: Parameters, parameters: Parameters, outcome: Outcome, context: Context
+    ) -> Parameters:
+        return cast(Parameters, choose(outcome.replaced, traits, _bimodal(len(outcome.replaced), context)))
 
 
 def _bimodal(rows: int, context: Context) -> Parameters:
@@ -47,10 +50,10 @@ def _bimodal(rows: int, context: Context) -> Parameters:
 def cobide(
     *,
     population_size: int = 60,
-    eigen_probability: Any = 0.4,
-    top_share: Any = 0.5,
+    eigen_probability: Scalar = 0.4,
+    top_share: Scalar = 0.5,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """CoBiDE (Wang, Li, Huang and Li 2014): rand/1/bin, at times in the eigenbasis of the best members.
 

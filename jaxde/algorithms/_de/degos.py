@@ -1,7 +1,5 @@
 """DE that scatters its mutants along their lines to the best member whenever that stalls."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -19,8 +17,10 @@ from jaxde.parts import (
     choose,
     take,
 )
-from jaxde.parts.checks import check_enough, check_number
+from jaxde.parts.checks import Scalar, check_enough, check_number
+from jaxde.parts.control import Setting
 from jaxde.parts.mutation import MUTATIONS
+from jaxde.parts.recipe import Handling
 
 _RAND_1, _LEAST_SIZE = MUTATIONS["rand/1"]
 
@@ -32,20 +32,22 @@ class StallWatch(Control):
     """
 
     preset: Preset
-    patience: Any
+    patience: Scalar
     num_strategies = 2
 
     def start(self, population: Population, context: Context) -> tuple[jax.Array, None]:
         # The authors' record of best values begins after the first generation.
         return jnp.int32(-1), None
 
-    def draw(self, memory: Any, traits: Any, population: Population, context: Context) -> Parameters:
+    def draw(self, memory: jax.Array, traits: None, population: Population, context: Context) -> Parameters:
         usual = self.preset.draw(None, None, population, context)
         scatters = (memory >= self.patience) & (population.index != context.order.argmin(population.fitness))
         crossover_rate = jnp.where(scatters, 1, usual.crossover_rate)
         return Parameters(usual.scale_factor, crossover_rate, scatters.astype(np.int32))
 
-    def learn(self, memory: Any, parameters: Parameters, outcome: Outcome, context: Context) -> jax.Array:
+    def learn(
+        self, memory: jax.Array, parameters: Parameters, outcome: Outcome, context: Context
+    ) -> jax.Array:
         best = take(outcome.parent, context.order.argmin(outcome.parent))
         return jnp.where(jnp.any(context.order.better(outcome.trial, best)), 0, memory + 1)
 
@@ -70,11 +72,11 @@ def scattered_rand_1(pool: Pool) -> jax.Array:
 def degos(
     *,
     population_size: int = 100,
-    scale_factor: Any = 0.5,
-    crossover_rate: Any = 0.9,
-    patience: Any = 5,
+    scale_factor: Setting = 0.5,
+    crossover_rate: Setting = 0.9,
+    patience: Scalar = 5,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """DEGoS (Yu, Gao, Wang and Todo 2019): rand/1/bin with a search about the best member when that stalls.
 

@@ -1,13 +1,11 @@
 """IDEbd: F and CR follow each member's rank, and the population's size follows its diversity."""
 
 import dataclasses
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.typing import ArrayLike
 
 from jaxde.algorithms._de.tools import in_box_units
 from jaxde.algorithms._registry import Description, register
@@ -27,9 +25,10 @@ from jaxde.parts import (
     static,
     take,
 )
-from jaxde.parts.checks import check_count, check_number
+from jaxde.parts.checks import Scalar, check_count, check_number
 from jaxde.parts.de import Memory, Traits
 from jaxde.parts.draws import reserve
+from jaxde.parts.recipe import Handling
 
 _LEAST_SIZE = 8
 _NOTHING = Memory(None, None, None)
@@ -56,7 +55,9 @@ class Stage(Module):
 class RankControl(Control):
     """F and CR are drawn around a rank, as a share of N: the origin's for F, and the parent's for CR."""
 
-    def draw(self, memory: None, traits: Any, population: Population, context: Context) -> Parameters:
+    def draw(
+        self, memory: None, traits: jax.Array | None, population: Population, context: Context
+    ) -> Parameters:
         """The members are sorted. `traits` may give the ranks of origins other than the parents."""
         size, own = population.count, jnp.minimum(population.index, population.count - 1)
         scale, rate = (
@@ -79,7 +80,7 @@ class StagePool(Pool):
 class IndividualMutation(Module):
     """`o + F (r1 - o) + F (r2 - r3)`, with o or r1 among the superior, and parts of r3 drawn afresh."""
 
-    best_probability: ArrayLike
+    best_probability: Scalar
 
     def __call__(self, pool: Pool) -> jax.Array:
         if not isinstance(pool, StagePool):
@@ -109,7 +110,7 @@ class IndividualDependentDE(DE, kw_only=True):
         default = 50 if dim <= 10 else 100 if dim <= 30 else 200
         return self.first or min(default, self.largest or default)
 
-    def begin(self, population: Population, context: Context) -> tuple[Population, Any]:
+    def begin(self, population: Population, context: Context) -> tuple[Population, Stage]:
         first = population.rows
         copies = lax.iota(np.int32, self.largest or 2 * first) % first
         population = population.sorted(context.order).take(copies).replace(size=jnp.int32(first))
@@ -117,7 +118,7 @@ class IndividualDependentDE(DE, kw_only=True):
         stage = Stage(jnp.int32(0), no, _diversity(population, context), no, inner)
         return population.replace(traits=population.traits.control), stage
 
-    def propose(self, population: Population, memory: Any, context: Context) -> Proposal:
+    def propose(self, population: Population, memory: Stage, context: Context) -> Proposal:
         inner, size, turns = memory.inner, population.count, reserve(context, "smmmmmccsm")
         clock = context.generation.astype(context.dtype) / _planned_generations(population, context)
         is_late, own = (clock > 0.5) | memory.has_stalled, jnp.minimum(population.index, size - 1)
@@ -141,8 +142,8 @@ class IndividualDependentDE(DE, kw_only=True):
         return Proposal(trials, size + memory.grows.astype(np.int32), pool.parameters)
 
     def update(
-        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
-    ) -> tuple[Population, Any]:
+        self, population: Population, memory: Stage, proposal: Proposal, fitness: Fitness, context: Context
+    ) -> tuple[Population, Stage]:
         trials = _without_newcomer(proposal, population)
         joins = proposal.active & ~trials.active
         replaced = self.judge(population.fitness, fitness, trials.active, context).replaced
@@ -167,7 +168,7 @@ class IndividualDependentDE(DE, kw_only=True):
         return population.replace(size=size - shrinks.astype(np.int32)), stage
 
     def observe(
-        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
+        self, population: Population, memory: Stage, proposal: Proposal, fitness: Fitness, context: Context
     ) -> dict[str, jax.Array]:
         return super().observe(
             population, memory.inner, _without_newcomer(proposal, population), fitness, context
@@ -214,9 +215,9 @@ def idebd(
     *,
     population_size: int | None = None,
     largest_population_size: int | None = None,
-    best_probability: Any = 0.1,
+    best_probability: Scalar = 0.1,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """IDEbd (Bujok and Tvrdík 2017), a reconstruction: better members take shorter steps.
 

@@ -38,6 +38,7 @@ from jaxde.parts.adaptation import Centres
 from jaxde.parts.arrays import put, ratio
 from jaxde.parts.checks import check_enough
 from jaxde.parts.crossover import run_length
+from jaxde.parts.recipe import Handling
 
 _OPERATORS = 3
 _SEARCHES_FROM, _SEARCH_BUDGET = 0.85, 0.02
@@ -49,11 +50,13 @@ class OperatorShares(Control):
 
     num_strategies = _OPERATORS
 
-    def start(self, population: Population, context: Context) -> tuple[Any, None]:
+    def start(self, population: Population, context: Context) -> tuple[tuple[Centres, jax.Array], None]:
         odds = jnp.full(_OPERATORS, 1 / _OPERATORS, context.dtype)
         return (_history(context).start(population, context)[0], odds), None
 
-    def draw(self, memory: Any, traits: Any, population: Population, context: Context) -> Parameters:
+    def draw(
+        self, memory: tuple[Centres, jax.Array], traits: None, population: Population, context: Context
+    ) -> Parameters:
         centres, odds = memory
         drawn, live = _history(context).draw(centres, None, population, context), population.live
         # The best member gets the smallest CR. Integers sort several times faster than floats.
@@ -64,7 +67,9 @@ class OperatorShares(Control):
         strategy = jnp.sum(chance[:, None] > jnp.cumsum(odds)[:-1], axis=1, dtype=np.int32)
         return Parameters(drawn.scale_factor, rate, strategy)
 
-    def learn(self, memory: Any, parameters: Parameters, outcome: Outcome, context: Context) -> Any:
+    def learn(
+        self, memory: tuple[Centres, jax.Array], parameters: Parameters, outcome: Outcome, context: Context
+    ) -> tuple[Centres, jax.Array]:
         centres = _history(context).learn(memory[0], parameters, outcome, context)
         slots = len(centres.scale_factor)
         idle = (centres.pointer == memory[0].pointer) & (lax.iota(np.int32, slots) == centres.pointer)
@@ -210,7 +215,7 @@ def imode(
     final_population_size: int = 4,
     local_search: Any = True,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """IMODE (Sallam, Elsayed, Chakrabortty and Ryan 2020): L-SHADE with three mutations and a local search.
 

@@ -24,8 +24,9 @@ from jaxde.parts import (
     take,
     when,
 )
-from jaxde.parts.checks import check_count, check_enough, check_number
+from jaxde.parts.checks import Scalar, check_count, check_enough, check_number
 from jaxde.parts.draws import reserve
+from jaxde.parts.recipe import Handling
 
 _COLLAPSED_WITHIN, _COLLAPSED_SHARE = 1e-16, 0.25
 _OLDEST = 10**9
@@ -106,7 +107,7 @@ class TwoPopulationDE(DE, kw_only=True):
         return Proposal(self.trials(pool, context), jnp.minimum(first + size - start, self.small), parameters)
 
     def update(
-        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
+        self, population: Population, memory: Cycle, proposal: Proposal, fitness: Fitness, context: Context
     ) -> tuple[Population, Cycle]:
         order, (in_big, start) = context.order, self._block(memory)
         block, winner = _rows(population, start, self.small), order.argmin(fitness)
@@ -133,12 +134,12 @@ class TwoPopulationDE(DE, kw_only=True):
         )
 
     def observe(
-        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
+        self, population: Population, memory: Cycle, proposal: Proposal, fitness: Fitness, context: Context
     ) -> dict[str, jax.Array]:
         block = _rows(population, self._block(memory)[1], self.small)
         return super().observe(block, memory, proposal, fitness, context)
 
-    def ends_generation(self, memory: Any) -> Any:
+    def ends_generation(self, memory: Cycle) -> jax.Array:
         return memory.turn == 0
 
     @property
@@ -200,10 +201,10 @@ def jde100(
     *,
     population_size: int = 1000,
     small_population_size: int = 25,
-    least_scale_factor: Any = 0.15,
-    least_crossover_rate: Any = 0.0,
+    least_scale_factor: Scalar = 0.15,
+    least_crossover_rate: Scalar = 0.0,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """jDE100 (Brest, Maučec and Bošković 2019), version 2.0: jDE on two populations that share the budget.
 

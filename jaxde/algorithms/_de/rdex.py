@@ -1,9 +1,9 @@
 """L-SRTDE and RDEx: DE on two populations, with F set by the success rate."""
 
-from typing import Any
-
 from jaxde.algorithms._registry import Description, register
 from jaxde.parts import OrderedBranch, Perturbation, Size, SuccessRateControl, SuccessRateDE
+from jaxde.parts.checks import Scalar
+from jaxde.parts.recipe import Handling
 from jaxde.parts.success_parts import success_rate_mutation, tanh_scale
 
 _DEPARTURES = (
@@ -29,7 +29,7 @@ def lsrtde(
     memory_size: int = 5,
     batch_size: int = 32,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> SuccessRateDE:
     """L-SRTDE (Stanovov and Semenkin 2024): the success rate SR sets both F and the greed.
 
@@ -75,12 +75,12 @@ def rdex(
     population_size: int | None = None,
     final_population_size: int = 4,
     memory_size: int = 5,
-    perturbation_probability: Any = 0.4,
-    perturbation_scale: Any = 0.1,
-    ordered_from: Any = 0.7,
+    perturbation_probability: Scalar = 0.4,
+    perturbation_scale: Scalar = 0.1,
+    ordered_from: Scalar = 0.7,
     batch_size: int = 32,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> SuccessRateDE:
     """RDEx (Tao et al. 2025), the bound-constrained entry: `lsrtde` with two additions.
 

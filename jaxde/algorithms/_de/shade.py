@@ -1,12 +1,11 @@
 """JADE and its heirs."""
 
-from typing import Any
-
 from jaxde.algorithms._registry import Description, register
 from jaxde.parts import DE, Archive, CurrentToPbest, RunningMeans, Size, SuccessHistory
 from jaxde.parts.adaptation import StagedHistory
-from jaxde.parts.checks import check_choice
+from jaxde.parts.checks import Scalar, check_choice
 from jaxde.parts.mutation import WeightedToPbest
+from jaxde.parts.recipe import Handling
 from jaxde.parts.size import jso_size
 
 
@@ -22,11 +21,11 @@ from jaxde.parts.size import jso_size
 def jade(
     *,
     population_size: int = 100,
-    top_share: Any = 0.05,
-    learning_rate: Any = 0.1,
+    top_share: Scalar = 0.05,
+    learning_rate: Scalar = 0.1,
     archive_rate: float = 1.0,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """JADE (Zhang and Sanderson 2009): current-to-pbest/1/bin, with F and CR drawn around running means.
 
@@ -66,11 +65,11 @@ def shade(
     *,
     population_size: int = 100,
     memory_size: int = 100,
-    top_share: Any = 0.2,
+    top_share: Scalar = 0.2,
     archive_rate: float = 1.0,
     release: str = "paper",
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """SHADE (Tanabe and Fukunaga 2013): JADE with a memory of past means in place of one running mean.
 
@@ -121,11 +120,11 @@ def lshade(
     population_size: int | None = None,
     final_population_size: int = 4,
     memory_size: int | None = None,
-    top_share: Any = 0.11,
+    top_share: Scalar = 0.11,
     archive_rate: float | None = None,
     release: str = "1.0.1",
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """L-SHADE (Tanabe and Fukunaga 2014): SHADE with a population that shrinks as the budget is spent.
 
@@ -170,10 +169,10 @@ def jso(
     population_size: int | None = None,
     final_population_size: int = 4,
     memory_size: int = 5,
-    top_share: Any = 0.25,
+    top_share: Scalar = 0.25,
     archive_rate: float = 1.0,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """jSO (Brest, Maučec and Bošković 2017): L-SHADE with high CR and short steps early in the run.
 

@@ -36,7 +36,7 @@ class Reservoir(Module):
     def count(self) -> jax.Array:
         return jnp.minimum(self.seen, _length(self.entries))
 
-    def add(self, entries: Any, count: Any, draws: Draws) -> "Reservoir":
+    def add(self, entries: Any, count: int | jax.Array, draws: Draws) -> "Reservoir":
         """After seeing the first `count` of `entries`, one by one."""
         capacity, index = _length(self.entries), lax.iota(np.int32, _length(entries))
         number = self.seen + index
@@ -93,7 +93,7 @@ class Exclusions(Module):
     def none(cls, context: Context) -> "Exclusions":
         return cls(jnp.zeros((context.dim, _CELLS), bool))
 
-    def around(self, x: jax.Array, count: Any, context: Context) -> "Exclusions":
+    def around(self, x: jax.Array, count: int | jax.Array, context: Context) -> "Exclusions":
         """With one standard deviation either side of the mean of the first `count` points."""
         mean, variance = live_moments(ratio(x - context.lower, context.upper - context.lower), count)
         middles = (lax.iota(context.dtype, _CELLS) + 0.5) / _CELLS

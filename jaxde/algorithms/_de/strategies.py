@@ -27,7 +27,8 @@ from jaxde.parts import (
     take,
 )
 from jaxde.parts.arrays import ratio
-from jaxde.parts.checks import check_choice, check_count, check_number
+from jaxde.parts.checks import Scalar, check_choice, check_count, check_number
+from jaxde.parts.recipe import Handling
 
 _STRATEGIES = 4
 # SaDE files each trial under its strategy and a bin: that of its CR if it succeeded, else one more.
@@ -62,7 +63,7 @@ class LearningPeriod(Control):
         ones = jnp.ones(_STRATEGIES, context.dtype)
         return Window(trials, jnp.zeros(_UNUSED + 1, np.int32), ones / _STRATEGIES, ones / 2), None
 
-    def draw(self, memory: Any, traits: Any, population: Population, context: Context) -> Parameters:
+    def draw(self, memory: Window, traits: None, population: Population, context: Context) -> Parameters:
         draws, rows = context.draws, population.rows
         # Stochastic universal sampling: evenly spaced pointers, dealt out at random.
         pointers = (draws.permutation(rows) + draws.uniform()) / rows
@@ -71,7 +72,7 @@ class LearningPeriod(Control):
         # The last strategy has no crossover.
         return Parameters(draws.normal(rows, 0.5, 0.3), jnp.where(strategy == 3, 1, rate), strategy)
 
-    def learn(self, memory: Any, parameters: Parameters, outcome: Outcome, context: Context) -> Any:
+    def learn(self, memory: Window, parameters: Parameters, outcome: Outcome, context: Context) -> Window:
         assert parameters.strategy is not None
         rate_bin = jnp.minimum((parameters.crossover_rate * _BINS).astype(np.int32), _BINS - 1)
         filed = parameters.strategy * (_BINS + 1) + jnp.where(outcome.success, rate_bin, _BINS)
@@ -110,7 +111,7 @@ def sade(
     population_size: int = 50,
     learning_period: int = 50,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """SaDE (Qin, Huang and Suganthan 2009): four strategies, used in proportion to their recent success.
 
@@ -145,16 +146,16 @@ class StrategySelection(Control):
 
     rates: Control
     selection: str
-    least_odds: Any
-    quality_rate: Any
-    pursuit_rate: Any
+    least_odds: Scalar
+    quality_rate: Scalar
+    pursuit_rate: Scalar
     num_strategies = _STRATEGIES
 
     def start(self, population: Population, context: Context) -> tuple[Any, None]:
         quality = jnp.zeros(_STRATEGIES, context.dtype)
         return (self.rates.start(population, context)[0], quality, quality + 1 / _STRATEGIES), None
 
-    def draw(self, memory: Any, traits: Any, population: Population, context: Context) -> Parameters:
+    def draw(self, memory: Any, traits: None, population: Population, context: Context) -> Parameters:
         means, _, odds = memory
         parameters = self.rates.draw(means, None, population, context)
         return parameters.replace(strategy=context.draws.categorical(odds, population.rows))
@@ -194,12 +195,12 @@ def adapssjade(
     *,
     population_size: int = 100,
     selection: str = "pursuit",
-    least_odds: Any = 0.05,
-    quality_rate: Any = 0.3,
-    pursuit_rate: Any = 0.8,
-    top_share: Any = 0.05,
+    least_odds: Scalar = 0.05,
+    quality_rate: Scalar = 0.3,
+    pursuit_rate: Scalar = 0.8,
+    top_share: Scalar = 0.05,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """AdapSS-JADE (Gong, Fialho, Cai and Li 2011): JADE that learns which of four mutations to use.
 

@@ -23,7 +23,9 @@ from jaxde.parts import (
 )
 from jaxde.parts.arrays import marked_rows
 from jaxde.parts.checks import check_count
+from jaxde.parts.control import Setting
 from jaxde.parts.draws import reserve
+from jaxde.parts.recipe import Handling
 from jaxde.parts.repair import Repair
 from jaxde.parts.success_parts import cec_unit
 
@@ -186,10 +188,10 @@ def _trade(places: Places, fitness: Fitness, replaced: jax.Array, context: Conte
 def trade(
     *,
     population_size: int = 100,
-    scale_factor: Any = 0.5,
-    crossover_rate: Any = 0.9,
+    scale_factor: Setting = 0.5,
+    crossover_rate: Setting = 0.9,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """TRADE (Cai et al. 2023): each generation's N evaluations are traded between exploiters and explorers.
 

@@ -1,12 +1,13 @@
 """C-DE and its five plain variants, reconstructed."""
 
-from typing import Any
-
 import jax
 
 from jaxde.algorithms._registry import Description, register
 from jaxde.parts import DE, Pool, Preset, Switch
 from jaxde.parts.checks import check_choice
+from jaxde.parts.control import Setting
+from jaxde.parts.pool import Mutation
+from jaxde.parts.recipe import Handling
 
 
 def _current_2(pool: Pool) -> jax.Array:
@@ -19,7 +20,7 @@ def _mean_of_best_and_rand(pool: Pool) -> jax.Array:
     return (pool.best + pool.scaled(r1 - r2) + r3 + pool.scaled(r4 - r5)) * 0.5
 
 
-_VARIANTS: dict[str, Any] = {
+_VARIANTS: dict[str, Mutation | str] = {
     "de1": "rand/1",
     "de2": "rand/2",
     "de3": "best/2",
@@ -37,10 +38,10 @@ def cde(
     variant: str | None = None,
     *,
     population_size: int = 50,
-    scale_factor: Any = (0.2, 0.8),
-    crossover_rate: Any = 0.2,
+    scale_factor: Setting = (0.2, 0.8),
+    crossover_rate: Setting = 0.2,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """A reconstruction of C-DE (Mashwani, Rehman, Bakar, Koçak and Fayaz 2021, Complexity, 5515701).
 

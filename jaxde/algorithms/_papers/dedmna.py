@@ -1,12 +1,11 @@
 """DEDMNA: choosing a mutant by distance."""
 
-from typing import Any
-
 import jax
 
 from jaxde.algorithms._registry import Description, register
 from jaxde.parts import DE, Archive, Nearest, Pool, Size
 from jaxde.parts.control import Phases
+from jaxde.parts.recipe import Handling
 from jaxde.parts.size import jso_size
 
 
@@ -41,7 +40,7 @@ def dedmna(
     final_population_size: int = 20,
     archive_rate: float = 1.0,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """DEDMNA (Bujok 2021, Mathematics 9(16), 1909): build three mutants, and evaluate only the nearest.
 

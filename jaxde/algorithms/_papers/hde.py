@@ -1,13 +1,13 @@
 """HDE and jHDE: DE with the grey wolf's hunting move."""
 
-from typing import Any
-
 import jax
 
 from jaxde.algorithms._de.classic import jde
 from jaxde.algorithms._registry import Description, register
 from jaxde.parts import DE, Hunting, PerCoordinate, Pool, Preset
-from jaxde.parts.checks import check_choice
+from jaxde.parts.checks import Scalar, check_choice
+from jaxde.parts.control import Setting
+from jaxde.parts.recipe import Handling
 
 _SCALE_RANGE = (0.1, 0.9)
 # The paper's hunting probability and CR for each base mutation.
@@ -33,11 +33,11 @@ def hde(
     mutation: str = "current-to-best/1",
     *,
     population_size: int = 30,
-    hunting_probability: Any = None,
-    crossover_rate: Any = None,
+    hunting_probability: Scalar | None = None,
+    crossover_rate: Setting | None = None,
     per_coordinate: bool = True,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """HDE (Ghasemi, Zare, Trojovský, Zahedibialvaei and Trojovská 2023, PeerJ Computer Science 9, e1420).
 
@@ -103,9 +103,9 @@ for _mutation in _SETTINGS:
 def jhde(
     *,
     population_size: int = 60,
-    hunting_probability: Any = 0.1,
+    hunting_probability: Scalar = 0.1,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """jHDE (Ghasemi et al. 2023): `jde` whose mutant is, with probability Hm, the hunting vector of `hde`.
 

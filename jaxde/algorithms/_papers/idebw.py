@@ -1,14 +1,14 @@
 """IDEBW: a guided first trial, and a second after a failure."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 
 from jaxde.algorithms._registry import Description, register
 from jaxde.parts import DE, Pool, Preset, RandomStrategy, SecondTrial, choose
-from jaxde.parts.checks import check_number
+from jaxde.parts.checks import Scalar, check_number
+from jaxde.parts.control import Setting
 from jaxde.parts.mutation import TopBased
+from jaxde.parts.recipe import Handling
 
 
 def _guided(pool: Pool) -> jax.Array:
@@ -29,14 +29,14 @@ def _guided(pool: Pool) -> jax.Array:
 def idebw(
     *,
     population_size: int = 100,
-    best_probability: Any = 0.9,
-    best_crossover_rate: Any = 0.9,
-    worst_crossover_rate: Any = 0.5,
-    top_share: Any = 0.2,
-    scale_factor: Any = 0.5,
-    crossover_rate: Any = 0.9,
+    best_probability: Scalar = 0.9,
+    best_crossover_rate: Setting = 0.9,
+    worst_crossover_rate: Setting = 0.5,
+    top_share: Scalar = 0.2,
+    scale_factor: Setting = 0.5,
+    crossover_rate: Setting = 0.9,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """IDEBW (Kumar and Ali 2024, Biomimetics 9(2), 119): a guided trial, and another if that fails.
 

@@ -1,12 +1,12 @@
 """MDE: a mutation led by the best and the worst member."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 
 from jaxde.algorithms._registry import Description, register
 from jaxde.parts import DE, Module, Pool, Preset, static
+from jaxde.parts.control import Setting
+from jaxde.parts.recipe import Handling
 
 
 class _BestAndWorst(Module):
@@ -22,11 +22,11 @@ class _BestAndWorst(Module):
         return x + to_best * (pool.best - x) + to_worst * (pool.worst - x)
 
 
-def _generations(pool: Pool) -> Any:
+def _generations(pool: Pool) -> jax.Array:
     """The number of generations that the budget allows."""
     max_evals, max_generations = pool.context.max_evals, pool.context.max_generations
     if max_evals is None:
-        return max_generations
+        return jnp.asarray(max_generations)
     by_evals = (max_evals - 1) // pool.population.first_size
     return by_evals if max_generations is None else jnp.minimum(by_evals, max_generations)
 
@@ -43,10 +43,10 @@ def _generations(pool: Pool) -> Any:
 def mde(
     *,
     population_size: int = 30,
-    crossover_rate: Any = 0.5,
+    crossover_rate: Setting = 0.5,
     random_weights: bool = False,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> DE:
     """MDE (Tiwari, Mishra and Parouha 2023, Indian Journal of Science and Technology 16(43), 3917-3926).
 

@@ -1,6 +1,6 @@
 """Brain storm optimisation that alternates with grid sampling."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -10,8 +10,9 @@ from jax import lax
 from jaxde.algorithms._registry import Description, register
 from jaxde.algorithms._swarms.base import Leaders, Swarm, accept, pool_of
 from jaxde.parts import Context, Draws, Fitness, Module, Population, Proposal, choose, computed_once, take
-from jaxde.parts.checks import check_number
+from jaxde.parts.checks import Scalar, check_number
 from jaxde.parts.draws import sample
+from jaxde.parts.recipe import Handling
 
 GRID, STORM, RESTART = np.arange(3, dtype=np.int32)
 _GROUPS = 5
@@ -41,8 +42,8 @@ class Progress(Module):
 class BrainStorm(Swarm, kw_only=True):
     """See `agbso`. A restart is a second round of its generation."""
 
-    patience: Any
-    noise: Any
+    patience: Scalar
+    noise: Scalar
     least_size: ClassVar[int] = 2 * _GROUPS
 
     def begin(self, population: Population, context: Context) -> tuple[Population, Progress]:
@@ -153,10 +154,10 @@ def mix_groups(ranked: jax.Array, context: Context) -> jax.Array:
 def agbso(
     *,
     population_size: int = 100,
-    patience: Any = 10,
-    noise: Any = 0.05,
+    patience: Scalar = 10,
+    noise: Scalar = 0.05,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> BrainStorm:
     """AGBSO (Cai et al. 2022): brain storm optimisation that turns to grid sampling when it stalls.
 

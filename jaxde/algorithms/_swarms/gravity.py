@@ -1,6 +1,6 @@
 """Gravitational search with a second force from well-placed members."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +19,8 @@ from jaxde.algorithms._swarms.base import (
     shares,
 )
 from jaxde.parts import Context, Draws, Fitness, Module, Population, Proposal, choose, redraw, take
-from jaxde.parts.checks import check_number
+from jaxde.parts.checks import Scalar, check_number
+from jaxde.parts.recipe import Handling
 
 _SOFTENING = 2.0**-52
 _TOTAL_PULL = 8
@@ -37,8 +38,8 @@ class Motion(Module):
 class GravitationalSearch(Swarm, kw_only=True):
     """See `disgsa`."""
 
-    gravity: Any
-    decay: Any
+    gravity: Scalar
+    decay: Scalar
     least_size: ClassVar[int] = 3
 
     def begin(self, population: Population, context: Context) -> tuple[Population, Motion]:
@@ -113,10 +114,10 @@ def acceleration(
 def disgsa(
     *,
     population_size: int = 100,
-    gravity: Any = 100.0,
-    decay: Any = 20.0,
+    gravity: Scalar = 100.0,
+    decay: Scalar = 20.0,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> GravitationalSearch:
     """DisGSA (Guo et al. 2023): members fall towards the K heaviest, and later towards the K best placed.
 

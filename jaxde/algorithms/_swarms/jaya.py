@@ -1,7 +1,6 @@
 """Two variants of Jaya (Rao 2016), which steps towards the best member and away from the worst."""
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,10 +10,11 @@ from jax import lax
 from jaxde.algorithms._registry import Description, register
 from jaxde.algorithms._swarms.base import Swarm, pool_of
 from jaxde.parts import Context, Draws, Population, Proposal, Size, choose, computed_once, take
-from jaxde.parts.checks import check_number
+from jaxde.parts.checks import Scalar, check_number
+from jaxde.parts.recipe import Handling
 
 
-def levy_lengths(draws: Draws, shape: tuple[int, ...], index: Any) -> jax.Array:
+def levy_lengths(draws: Draws, shape: tuple[int, ...], index: Scalar) -> jax.Array:
     """Mantegna's (1994) Lévy step lengths, `σ |Z| / |Z'|^(1/β)`, in float32, whose logarithm is fast."""
     index = jnp.asarray(index, np.float32)
     gammas = jnp.exp(lax.lgamma(1 + index) - lax.lgamma((1 + index) / 2))
@@ -26,7 +26,7 @@ def levy_lengths(draws: Draws, shape: tuple[int, ...], index: Any) -> jax.Array:
 class LevyJaya(Swarm, kw_only=True):
     """See `lja`."""
 
-    levy_index: Any
+    levy_index: Scalar
 
     def propose(self, population: Population, memory: None, context: Context) -> Proposal:
         pool, x = pool_of(population, context), population.x
@@ -67,9 +67,9 @@ class EnhancedJaya(Swarm, kw_only=True):
 def lja(
     *,
     population_size: int | None = None,
-    levy_index: Any = 1.8,
+    levy_index: Scalar = 1.8,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> LevyJaya:
     """LJA (Iacca, dos Santos Junior and de Melo 2021): Jaya with heavy-tailed step lengths.
 
@@ -104,7 +104,7 @@ def ejaya(
     *,
     population_size: int = 50,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> EnhancedJaya:
     """EJaya (Zhang, Chi and Mirjalili 2021): each member tries a local or a global step, with even odds.
 

@@ -1,7 +1,7 @@
 """Hierarchical manta ray foraging."""
 
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,8 @@ from jax import lax
 from jaxde.algorithms._registry import Description, register
 from jaxde.algorithms._swarms.base import Swarm, ascending, inverse, pool_of, shares
 from jaxde.parts import Context, Module, Population, Proposal, choose, computed_once, redraw, take
-from jaxde.parts.checks import check_number
+from jaxde.parts.checks import Scalar, check_number
+from jaxde.parts.recipe import Handling
 
 # As shares of the population: where the first two layers end, and how far down the ranking they look.
 _LAYER_ENDS = (0.6, 0.9)
@@ -29,7 +30,7 @@ class Guides(Module):
 class MantaRays(Swarm, kw_only=True):
     """See `hmrfo`. A generation is a round of foraging and a round of somersaults."""
 
-    somersault_factor: Any
+    somersault_factor: Scalar
     least_size: ClassVar[int] = 3
 
     def begin(self, population: Population, context: Context) -> tuple[Population, Guides]:
@@ -100,9 +101,9 @@ def _forage(population: Population, best: jax.Array, context: Context) -> jax.Ar
 def hmrfo(
     *,
     population_size: int = 100,
-    somersault_factor: Any = 2.0,
+    somersault_factor: Scalar = 2.0,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> MantaRays:
     """HMRFO (Tang et al. 2023): manta ray foraging whose somersaults have guides in three layers.
 

@@ -1,14 +1,13 @@
 """Particle swarm optimisation."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 
 from jaxde.algorithms._registry import Description, register
 from jaxde.algorithms._swarms.base import Swarm, pool_of
 from jaxde.parts import Context, Fitness, Module, Population, Proposal, choose
-from jaxde.parts.checks import check_number
+from jaxde.parts.checks import Scalar, check_number
+from jaxde.parts.recipe import Handling
 
 
 class Flight(Module):
@@ -21,11 +20,11 @@ class Flight(Module):
 class ParticleSwarm(Swarm, kw_only=True):
     """See `pso`. The population holds the personal bests, and the memory the particles."""
 
-    first_inertia: Any
-    final_inertia: Any
-    personal_pull: Any
-    social_pull: Any
-    speed_limit: Any
+    first_inertia: Scalar
+    final_inertia: Scalar
+    personal_pull: Scalar
+    social_pull: Scalar
+    speed_limit: Scalar
 
     def begin(self, population: Population, context: Context) -> tuple[Population, Flight]:
         return population, Flight(population.x, jnp.zeros_like(population.x))
@@ -62,12 +61,12 @@ class ParticleSwarm(Swarm, kw_only=True):
 def pso(
     *,
     population_size: int = 30,
-    inertia: Any = (0.9, 0.4),
-    personal_pull: Any = 2.0,
-    social_pull: Any = 2.0,
-    speed_limit: Any = 0.2,
+    inertia: Scalar | tuple[Scalar, Scalar] = (0.9, 0.4),
+    personal_pull: Scalar = 2.0,
+    social_pull: Scalar = 2.0,
+    speed_limit: Scalar = 0.2,
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> ParticleSwarm:
     """Particle swarm optimisation (Kennedy and Eberhart 1995), with one best for the whole swarm.
 

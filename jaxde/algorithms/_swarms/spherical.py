@@ -1,7 +1,7 @@
 """TDSD: spherical steps, repeats of a step that worked, and a chaotic local search."""
 
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -23,8 +23,9 @@ from jaxde.parts import (
     static,
     take,
 )
-from jaxde.parts.checks import check_count, check_number
+from jaxde.parts.checks import Scalar, check_count, check_number
 from jaxde.parts.draws import unit_interval
+from jaxde.parts.recipe import Handling
 
 _MOST_COORDINATES = 10
 
@@ -52,8 +53,8 @@ class Habits(Module):
 class TripleSearch(Swarm, kw_only=True):
     """See `tdsd`. A generation is a round of trials, and then as many rounds as its local searches need."""
 
-    repeat_factor: Any
-    scale_variance: Any
+    repeat_factor: Scalar
+    scale_variance: Scalar
     local_tries: int = static()
     is_original: bool = static()
     least_size: ClassVar[int] = 3
@@ -217,12 +218,12 @@ def logistic_orbit(context: Context, length: int) -> jax.Array:
 def tdsd(
     *,
     population_size: int = 100,
-    repeat_factor: Any = 2.0,
-    scale_variance: Any = 0.5,
+    repeat_factor: Scalar = 2.0,
+    scale_variance: Scalar = 0.5,
     local_tries: int = 50,
     release: str = "corrected",
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> TripleSearch:
     """TDSD (Li et al. 2020): each member switches among three ways to search.
 

@@ -1,7 +1,8 @@
 """The grey wolf optimiser and two of its variants."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -11,6 +12,7 @@ from jaxde.algorithms._swarms.base import Leaders, Swarm, accept, best_indices, 
 from jaxde.parts import Context, Fitness, Order, Population, Proposal, Size, static, take
 from jaxde.parts.arrays import stack
 from jaxde.parts.combinators import wolf_move
+from jaxde.parts.recipe import Handling
 
 _LEADERS = 3
 
@@ -35,7 +37,7 @@ class GreyWolves(Swarm, kw_only=True):
         return accept(proposal.active, population, proposal.x, fitness), leaders
 
 
-def overwritten(leaders: Leaders, x: Any, fitness: Fitness, order: Order) -> Leaders:
+def overwritten(leaders: Leaders, x: jax.Array, fitness: Fitness, order: Order) -> Leaders:
     """The leaders once each point in turn has overwritten the first that it beats. A tie ends its turn."""
     x, fitness = stack((leaders.x, leaders.fitness), (x, fitness))
     merit, index = order.merit(fitness), lax.iota(np.int32, len(x))
@@ -85,7 +87,7 @@ def gwo(
     population_size: int = 30,
     release: str = "corrected",
     init: str | None = None,
-    constraint_handling: Any = None,
+    constraint_handling: Handling = None,
 ) -> GreyWolves:
     """The grey wolf optimiser (Mirjalili, Mirjalili and Lewis 2014).
 
@@ -120,7 +122,7 @@ def gwo(
     ),
 )
 def gnhgwo(
-    *, population_size: int = 30, init: str | None = None, constraint_handling: Any = None
+    *, population_size: int = 30, init: str | None = None, constraint_handling: Handling = None
 ) -> LeaderlessWolves:
     """G-NHGWO (Akbari, Rahimnejad and Gadsden 2021): the move of `gwo`, led by three random other members.
 
@@ -147,7 +149,7 @@ def gnhgwo(
     ),
 )
 def rwgwo(
-    *, population_size: int | None = None, init: str | None = None, constraint_handling: Any = None
+    *, population_size: int | None = None, init: str | None = None, constraint_handling: Handling = None
 ) -> WalkingWolves:
     """RW-GWO (Gupta and Deep 2019): the three best members try a Cauchy step, and the rest the move of `gwo`.
 
