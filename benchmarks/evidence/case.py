@@ -10,7 +10,8 @@ class Column:
     """A column of published figures.
 
     Attributes:
-        file: A table of `jaxde.experiments.published`, or "minionpy" for runs of that package.
+        file: A table of `jaxde.experiments.published`, "minionpy" for runs of that package, or
+            "authors" for the runs of an author's program in authors_runs.csv.
         table: The value in that file's `table` field.
         algorithm: The column's heading.
         runs: The number of runs behind each figure.

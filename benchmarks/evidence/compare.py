@@ -31,7 +31,7 @@ from jaxde.experiments.study.entries import AlgorithmEntry, ProblemEntry
 
 HERE = Path(__file__).resolve().parent
 STUDIES = HERE.parents[1] / "results" / "evidence"
-FAMILIES = ("core", "rivals", "swarms")
+FAMILIES = ("core", "rivals", "swarms", "contests")
 ALPHA = 0.05
 
 
@@ -39,10 +39,15 @@ def figures(column: Column, dim: int | None) -> pd.DataFrame:
     """A row per problem and a column per statistic, as printed, without the suspect problems."""
     if column.file == "minionpy":
         return minionpy_figures(column, dim)
+    if column.file == "authors":
+        rows = pd.read_csv(HERE / "authors_runs.csv", dtype=str)
+        return rows[(rows.algorithm == column.algorithm) & (rows.dim == str(dim))].dropna(axis=1, how="all")
     with (resources.files(published) / f"{column.file}.csv").open("rb") as file:
         rows = pd.read_csv(file, dtype=str).fillna("")
     rows = rows[(rows.table == column.table) & rows.algorithm.isin([column.algorithm, "all"])]
-    rows = rows[rows.statistic.isin(["mean", "std", "median", "evaluations", "generations"])]
+    rows = rows[
+        rows.statistic.isin(["mean", "std", "median", "feasibility_rate", "evaluations", "generations"])
+    ]
     rows = rows[(rows.value != "") & ((rows.dim == str(dim)) | (dim is None))]
     suspect = rows.note.str.contains("suspect")
     rows = rows[~(suspect if column.keeps_doubted else rows.problem.isin(rows.problem[suspect]))]
@@ -73,6 +78,12 @@ def p_of_median(ours: np.ndarray, median: float, runs: int, slack: float) -> flo
     """An exact test: if both samples are alike, the count of ours beyond their median is beta-binomial."""
     beyond = max(np.sum(ours < median - slack), np.sum(ours > median + slack))
     return min(1.0, 2 * stats.betabinom.sf(beyond - 1, len(ours), (runs + 1) / 2, (runs + 1) / 2))
+
+
+def p_of_share(ours: np.ndarray, share: float, runs: int) -> float:
+    """Fisher's exact test."""
+    theirs = round(share * runs)
+    return float(stats.fisher_exact([[ours.sum(), (~ours).sum()], [theirs, runs - theirs]]).pvalue)
 
 
 def problem_entry(case: Case, row: pd.Series) -> ProblemEntry:
@@ -108,7 +119,17 @@ def compare(case: Case, row: pd.Series, runs: pd.DataFrame) -> dict[str, object]
     statistic = "mean" if "mean" in row else "median"
     theirs, slack = sign * float(row[statistic]), rounding(row[statistic], row.suite)
     their_std = float(row.get("std", np.nan))
-    if statistic == "mean":
+    their_rate = float(row.get("feasibility_rate", 1))
+    if "feasibility_rate" in row and not (their_rate == 1 and runs.feasible.all()):
+        # A mean over infeasible runs says nothing, so the shares of infeasible runs are compared.
+        statistic, ours, theirs, their_std = (
+            "infeasible",
+            ~runs.feasible.to_numpy(bool),
+            1 - their_rate,
+            np.nan,
+        )
+        p_value = p_of_share(ours, theirs, column.runs)
+    elif statistic == "mean":
         std = ours.std(ddof=1) if np.isnan(their_std) else their_std
         p_value = p_of_mean(ours, theirs, std, column.runs, slack)
     else:
@@ -119,7 +140,7 @@ def compare(case: Case, row: pd.Series, runs: pd.DataFrame) -> dict[str, object]
         "problem": row.problem,
         "runs": len(ours),
         "statistic": statistic,
-        "jaxde": getattr(np, statistic)(ours),
+        "jaxde": np.median(ours) if statistic == "median" else ours.mean(),
         "jaxde_std": ours.std(ddof=1) if statistic == "mean" else np.nan,
         "published": theirs,
         "published_std": their_std,

@@ -4,11 +4,16 @@ from jaxde.algorithms._auto import auto
 from jaxde.algorithms._de.arrde import arrde
 from jaxde.algorithms._de.cjade import cjade
 from jaxde.algorithms._de.classic import de, jde
+from jaxde.algorithms._de.clsrde import clsrde
 from jaxde.algorithms._de.cobide import cobide
+from jaxde.algorithms._de.colshade import colshade
 from jaxde.algorithms._de.degos import degos
 from jaxde.algorithms._de.idebd import idebd
 from jaxde.algorithms._de.imode import imode
 from jaxde.algorithms._de.jde100 import jde100
+from jaxde.algorithms._de.lshadecnepsin import lshadecnepsin
+from jaxde.algorithms._de.nlshadersp import nlshadersp
+from jaxde.algorithms._de.rde26 import rde26
 from jaxde.algorithms._de.rdex import lsrtde, rdex
 from jaxde.algorithms._de.shade import jade, jso, lshade, shade
 from jaxde.algorithms._de.strategies import adapssjade, sade
@@ -34,7 +39,9 @@ __all__ = [
     "auto",
     "cde",
     "cjade",
+    "clsrde",
     "cobide",
+    "colshade",
     "de",
     "dedmna",
     "degos",
@@ -56,10 +63,13 @@ __all__ = [
     "jso",
     "lja",
     "lshade",
+    "lshadecnepsin",
     "lsrtde",
     "mde",
     "names",
+    "nlshadersp",
     "pso",
+    "rde26",
     "rdex",
     "rwgwo",
     "sade",

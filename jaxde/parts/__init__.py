@@ -21,6 +21,7 @@ from jaxde.parts.eigen import EigenCrossover, VectorCrossover
 from jaxde.parts.local_search import Descent, LocalSearch
 from jaxde.parts.mutation import CurrentToPbest, RandToPbest
 from jaxde.parts.pool import Pool
+from jaxde.parts.relaxed import RelaxedSuccessRateDE
 from jaxde.parts.repair import clip, midpoint, near_redraw, redraw, reflect, wrap
 from jaxde.parts.size import Size
 from jaxde.parts.success_parts import OrderedBranch, Perturbation, SuccessRateControl
@@ -59,6 +60,7 @@ __all__ = [
     "Proposal",
     "RandToPbest",
     "RandomStrategy",
+    "RelaxedSuccessRateDE",
     "RunningMeans",
     "SecondTrial",
     "SelfAdaptive",

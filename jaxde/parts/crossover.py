@@ -9,6 +9,7 @@ from jax import lax
 
 from jaxde._core.hardware import computed_apart
 from jaxde._core.population import Context
+from jaxde.parts.arrays import computed_once
 
 Crossover = Callable[[jax.Array, Context], jax.Array]
 
@@ -35,6 +36,12 @@ def exponential(rate: jax.Array, context: Context) -> jax.Array:
     """A run of coordinates from a uniform start, wrapping round, that goes on with probability CR."""
     offset = lax.iota(np.int32, context.dim) - context.draws.below(context.dim, (len(rate), 1))
     return jnp.where(offset < 0, offset + context.dim, offset) < run_length(rate, context)[:, None]
+
+
+def exponential_unwrapped(rate: jax.Array, context: Context) -> jax.Array:
+    """As `exponential`, but a run stops at the last coordinate."""
+    offset = lax.iota(np.int32, context.dim) - context.draws.below(context.dim, (len(rate), 1))
+    return (offset >= 0) & (offset < computed_once(run_length(rate, context))[:, None])
 
 
 CROSSOVERS: dict[str, Crossover] = {"bin": binomial, "exp": exponential, "bin-unforced": binomial_unforced}

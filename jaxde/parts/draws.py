@@ -2,14 +2,33 @@
 
 import copy
 import dataclasses
+import math
 
 import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
 
 from jaxde._core.population import Context
 from jaxde._core.random import Draws, Shape, unit_interval
 from jaxde._engine.sampling import sample
 
-__all__ = ["reserve", "sample", "unit_interval"]
+__all__ = ["cauchy_between", "exponential_ranks", "reserve", "sample", "unit_interval"]
+
+
+def exponential_ranks(size: int | jax.Array, pressure: float, rows: int, context: Context) -> jax.Array:
+    """For each row, a rank k below `size`, drawn with the weight `exp(-pressure k / size)`."""
+    # The inverse of the distribution.
+    share = jnp.log(1 + math.expm1(-pressure) * context.draws.uniform(rows).astype(np.float32))
+    return jnp.minimum((share * (size / -pressure)).astype(np.int32), size - 1)
+
+
+def cauchy_between(
+    location: jax.Array, scale: ArrayLike, low: ArrayLike, high: ArrayLike, context: Context
+) -> jax.Array:
+    """A Cauchy draw around each location, as if redrawn until it lies between `low` and `high`."""
+    first, last = (jnp.arctan((end - location) / scale) for end in (low, high))
+    return jnp.clip(location + scale * jnp.tan(context.draws.uniform(location.shape, first, last)), low, high)
 
 
 def reserve(context: Context, turns: str) -> dict[str, Context]:

@@ -51,14 +51,17 @@ class EigenCrossover(VectorCrossover):
             top_share=check_number("top_share", self.top_share, 0, 1),
         )
 
+    def preferred(self, pool: Pool) -> jax.Array:
+        """The indices of all rows, led by the members that the covariance is taken from."""
+        return pool.ranked(pool.population.index)
+
     def __call__(self, parents: jax.Array, mutants: jax.Array, pool: Pool) -> jax.Array:
         crossed = binomial(pool.parameters.crossover_rate, pool.context)
         # A pool caches its ranking, which must not leak out of the branch.
         own = dataclasses.replace(pool)
 
         def along_axes() -> jax.Array:
-            best_first = own.members(own.ranked(own.population.index))
-            axes = principal_axes(best_first, own.top_count(self.top_share))
+            axes = principal_axes(own.members(self.preferred(own)), own.top_count(self.top_share))
             steps = jnp.where(crossed, _product(mutants - parents, axes), 0)
             return parents + _product(steps, axes.T)
 

@@ -1,7 +1,6 @@
 """The parts of L-SRTDE and RDEx. SR is the share of the last generation's trials that succeeded."""
 
 import dataclasses
-import math
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -16,12 +15,12 @@ from jaxde._core.module import Module, static
 from jaxde._core.population import Context, Population
 from jaxde.parts.adaptation import Centres, draw_around, success_means
 from jaxde.parts.arrays import choose, computed_once, ratio, take
-from jaxde.parts.checks import check_count, check_number
+from jaxde.parts.checks import Scalar, check_count, check_number
 from jaxde.parts.control import Control, Outcome, Parameters
+from jaxde.parts.draws import exponential_ranks
 from jaxde.parts.pool import Pool
 
 _Rows = TypeVar("_Rows", jax.Array, Fitness)
-_RANK_PRESSURE = 3.0
 
 
 class Rates(Module):
@@ -69,14 +68,14 @@ class SuccessRateControl(Control):
             )
 
     def start(self, population: Population, context: Context) -> tuple[Rates, None]:
-        ones = jnp.ones(self.slots, context.dtype)
-        return Rates(Centres(ones, ones, jnp.int32(0)), jnp.asarray(0.5, context.dtype)), None
+        scale, rate = (jnp.full(self.slots, centre, context.dtype) for centre in self._first_centres())
+        return Rates(Centres(scale, rate, jnp.int32(0)), jnp.asarray(0.5, context.dtype)), None
 
     def draw(self, memory: Rates, traits: None, population: Population, context: Context) -> Parameters:
         draws, rows = context.draws, population.rows
         scale = self.scale_rule(memory.success_rate, rows, context)
         centre = take(memory.centres.crossover_rate, draws.below(self.slots, rows))
-        return Parameters(scale, jnp.clip(draws.normal(rows, centre, 0.05), 0, 1))
+        return Parameters(scale, jnp.clip(draws.normal(rows, centre, self._rate_spread()), 0, 1))
 
     def learn(self, memory: Rates, parameters: Parameters, outcome: Outcome, context: Context) -> Rates:
         successes, tried = (jnp.sum(mask, dtype=np.int32) for mask in (outcome.success, outcome.tried))
@@ -89,13 +88,68 @@ class SuccessRateControl(Control):
         centres, means, found = memory.centres, success_means(parameters, gain), successes > 0
         scale, rate = (jnp.where(means.found, mean, 1) for mean in (means.lehmer_scale, means.lehmer_rate))
         written = found & (lax.iota(np.int32, self.slots) == centres.pointer)
+        scale, rate = self._next_centres(centres, scale, rate)
         centres = Centres(
             jnp.where(written, scale, centres.scale_factor),
-            jnp.where(written, (centres.crossover_rate + rate) / 2, centres.crossover_rate),
+            jnp.where(written, rate, centres.crossover_rate),
             (centres.pointer + found.astype(np.int32)) % self.slots,
         )
         dtype = memory.success_rate.dtype
         return Rates(centres, successes.astype(dtype) / tried.astype(dtype))
+
+    def _first_centres(self) -> tuple[Scalar, Scalar]:
+        return 1.0, 1.0
+
+    def _rate_spread(self) -> Scalar:
+        return 0.05
+
+    def _next_centres(self, old: Centres, scale: jax.Array, rate: jax.Array) -> tuple[jax.Array, jax.Array]:
+        return scale, (old.crossover_rate + rate) / 2
+
+
+class PowerScale(Module):
+    """CL-SRDE's `F ~ Normal(SR ** exponent, 0.05)`, redrawn until it lies in [0, 1]. It is a `scale_rule`."""
+
+    exponent: Scalar = 1 / 3
+
+    def __post_init__(self) -> None:
+        vars(self).update(exponent=check_number("exponent", self.exponent, 0))
+
+    def __call__(self, success_rate: jax.Array, rows: int, context: Context) -> jax.Array:
+        return context.draws.normal_between(rows, success_rate**self.exponent, 0.05, 0.0, 1.0)
+
+
+class AveragedRates(SuccessRateControl):
+    """CL-SRDE's form of `SuccessRateControl`, in which both centres move part of the way to their means.
+
+    Attributes:
+        scale_factor: The first centre of F.
+        crossover_rate: The first centre of CR.
+        spread: The deviation of CR from its centre.
+        learning_rate: The share of the way that a centre moves.
+    """
+
+    scale_factor: Scalar = 1.0
+    crossover_rate: Scalar = 1.0
+    spread: Scalar = 0.1
+    learning_rate: Scalar = 0.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("scale_factor", "crossover_rate", "spread", "learning_rate"):
+            vars(self)[name] = check_number(name, getattr(self, name), 0, 1)
+
+    def _first_centres(self) -> tuple[Scalar, Scalar]:
+        return self.scale_factor, self.crossover_rate
+
+    def _rate_spread(self) -> Scalar:
+        return self.spread
+
+    def _next_centres(self, old: Centres, scale: jax.Array, rate: jax.Array) -> tuple[jax.Array, jax.Array]:
+        return (
+            old.scale_factor + self.learning_rate * (scale - old.scale_factor),
+            old.crossover_rate + self.learning_rate * (rate - old.crossover_rate),
+        )
 
 
 def success_rate_mutation(pool: Pool) -> jax.Array:
@@ -103,14 +157,36 @@ def success_rate_mutation(pool: Pool) -> jax.Array:
 
     a is uniform among the best `0.7 N exp(-7 SR)`, b has the weight `exp(-3 rank / N)`, and c is uniform.
     """
+    pool = _with_two_populations(pool)
+    return _mutants(pool, 0.7 * pool.population.count * jnp.exp(-7 * pool.rates.success_rate), 3.0)
+
+
+class RankedMutation(Module):
+    """CL-SRDE's mutation: L-SRTDE's, with a fixed `top_share` for a and `exp(-pressure rank / N)` for b."""
+
+    top_share: Scalar = 0.3
+    pressure: float = static(default=7.0)
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            top_share=check_number("top_share", self.top_share, 0, 1),
+            pressure=float(check_number("rank_pressure", self.pressure, 1e-3, 1e3)),
+        )
+
+    def __call__(self, pool: Pool) -> jax.Array:
+        return _mutants(_with_two_populations(pool), self.top_share * pool.population.count, self.pressure)
+
+
+def _with_two_populations(pool: Pool) -> SuccessRatePool:
     if not isinstance(pool, SuccessRatePool):
         raise TypeError("L-SRTDE's mutation needs the two populations of a parts.SuccessRateDE.")
+    return pool
+
+
+def _mutants(pool: SuccessRatePool, elite: jax.Array, pressure: float) -> jax.Array:
     draws, size, x = pool.context.draws, pool.population.count, pool.current
-    elite = jnp.maximum((0.7 * size * jnp.exp(-7 * pool.rates.success_rate)).astype(np.int32), 2)
-    a = draws.below(elite, pool.rows)
-    # The inverse of b's distribution.
-    share = jnp.log(1 + math.expm1(-_RANK_PRESSURE) * draws.uniform(pool.rows).astype(np.float32))
-    b = jnp.minimum((share * (size / -_RANK_PRESSURE)).astype(np.int32), size - 1)
+    a = draws.below(jnp.maximum(elite.astype(np.int32), 2), pool.rows)
+    b = exponential_ranks(size, pressure, pool.rows, pool.context)
     a, b, c = computed_once((a, b, draws.below_except(size, [a], pool.rows)))
     top, newest = pool.population.x, pool.newest.x
     return x + pool.scaled(take(top, a) - x + (take(newest, b) - take(top, c)))
@@ -144,7 +220,7 @@ class OrderedBranch(Module):
     def mutate(self, pool: SuccessRatePool) -> tuple[jax.Array, Parameters]:
         """A mutant for each trial, with its F and CR."""
         context, top, newest, size = pool.context, pool.population, pool.newest, pool.population.count
-        elite = jnp.maximum((0.17 * size * (1 - context.progress / 2)).astype(np.int32), 2)
+        elite = jnp.maximum(self.elite(size, context).astype(np.int32), 2)
         first = linear_ranks(size, elite, None, pool.rows, context)
         donors = [
             first,
@@ -155,16 +231,28 @@ class OrderedBranch(Module):
         for left in (0, 1, 0):
             one, other = ranked[left : left + 2]
             ranked[left : left + 2] = choose(
-                context.order.better(other[1], one[1]), (other, one), (one, other)
+                self.precedes(other[1], one[1], context), (other, one), (one, other)
             )
 
         centres = (pool.rates.centres.scale_factor, pool.rates.centres.crossover_rate)
         slot = context.draws.below(len(centres[0]) + 1, pool.rows)
-        scale, rate = (take(jnp.append(centre, 0.9), slot) for centre in centres)
-        parameters = draw_around(scale, rate, pool.rows, context)
+        parameters = self.draw(centres, slot, context)
         parameters, donors = computed_once((parameters, [donor for donor, _ in ranked]))
         x, (best, middle, worst) = pool.current, (_from_either(top.x, newest.x, donor) for donor in donors)
         return x + parameters.scale_factor[:, None] * (best - x + (middle - worst)), parameters
+
+    def elite(self, size: jax.Array, context: Context) -> jax.Array:
+        """The number of best members that the first donor is drawn from."""
+        return 0.17 * size * (1 - context.progress / 2)
+
+    def precedes(self, first: Fitness, second: Fitness, context: Context) -> jax.Array:
+        """Where one donor is sorted before another."""
+        return context.order.better(first, second)
+
+    def draw(self, centres: tuple[jax.Array, jax.Array], slot: jax.Array, context: Context) -> Parameters:
+        """F and CR around each trial's slot. The slot after the last is fixed."""
+        scale, rate = (take(jnp.append(centre, 0.9), slot) for centre in centres)
+        return draw_around(scale, rate, len(slot), context)
 
     def next_rate(self, taken: jax.Array, gain: jax.Array) -> jax.Array:
         """ρ after a generation."""
@@ -188,6 +276,10 @@ class Perturbation(Module):
             probability=check_number("perturbation_probability", self.probability, 0, 1),
             scale=check_number("perturbation_scale", self.scale, 0, 200),
         )
+
+    def applied(self, pool: Pool) -> jax.Array:
+        """What the trials keep of their parents. The engine clips any coordinate that leaves the box."""
+        return self(pool.current, pool.context)
 
     def __call__(self, parents: jax.Array, context: Context) -> jax.Array:
         shaken = context.draws.cauchy(parents.shape, parents, (self.scale * cec_unit(context))[None])

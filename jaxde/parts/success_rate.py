@@ -23,6 +23,7 @@ from jaxde.parts.recipe import Recipe, crossed_vectors, crossover_mask
 from jaxde.parts.repair import Repair
 from jaxde.parts.size import Size
 from jaxde.parts.success_parts import (
+    AveragedRates,
     OrderedBranch,
     Perturbation,
     Rates,
@@ -220,19 +221,20 @@ class SuccessRateDE(Recipe, kw_only=True):
 
     @property
     def _shares_rates(self) -> bool:
-        return type(self.control) is SuccessRateControl
+        return type(self.control) in (SuccessRateControl, AveragedRates)
 
     @property
     def _rate_keeper(self) -> SuccessRateControl:
-        slots = self.control.slots if isinstance(self.control, SuccessRateControl) else _DEFAULT_CONTROL.slots
-        return SuccessRateControl(slots)
+        if not isinstance(self.control, SuccessRateControl):
+            return _DEFAULT_CONTROL
+        return self.control if self._shares_rates else SuccessRateControl(self.control.slots)
 
     def _cross(self, mutants: jax.Array, pool: SuccessRatePool) -> tuple[jax.Array, jax.Array]:
         """The trials, and the share of each that came from its mutant."""
         context = pool.context
 
         def kept() -> jax.Array:
-            return pool.current if self.perturbation is None else self.perturbation(pool.current, context)
+            return pool.current if self.perturbation is None else self.perturbation.applied(pool)
 
         if isinstance(self.crossover, VectorCrossover):
             return crossed_vectors(self.crossover, kept(), mutants, pool), pool.parameters.crossover_rate
@@ -311,7 +313,7 @@ class SuccessRateDE(Recipe, kw_only=True):
         rates = self._rate_keeper.learn_counts(
             memory.rates, trials.parameters, trials.gain, successes, top.count
         )
-        return top.replace(x=x, fitness=fitness, size=size), Memory(
+        return top.replace(x=x, fitness=fitness, size=size), memory.replace(
             newest=newest,
             rates=rates,
             control=control,

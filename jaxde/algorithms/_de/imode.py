@@ -5,9 +5,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from jaxde.algorithms._de.tools import mean_by_strategy
+from jaxde.algorithms._de.tools import mean_by_strategy, rates_by_rank, reset_if_idle
 from jaxde.algorithms._registry import Description, register
 from jaxde.parts import (
     DE,
@@ -27,7 +26,6 @@ from jaxde.parts import (
     SuccessHistory,
     binomial,
     choose,
-    computed_once,
     midpoint,
     redraw,
     reflect,
@@ -37,7 +35,7 @@ from jaxde.parts import (
 from jaxde.parts.adaptation import Centres
 from jaxde.parts.arrays import put, ratio
 from jaxde.parts.checks import check_enough
-from jaxde.parts.crossover import run_length
+from jaxde.parts.crossover import exponential_unwrapped
 from jaxde.parts.recipe import Handling
 
 _OPERATORS = 3
@@ -58,10 +56,8 @@ class OperatorShares(Control):
         self, memory: tuple[Centres, jax.Array], traits: None, population: Population, context: Context
     ) -> Parameters:
         centres, odds = memory
-        drawn, live = _history(context).draw(centres, None, population, context), population.live
-        # The best member gets the smallest CR. Integers sort several times faster than floats.
-        keys = jnp.where(True if live is None else live, drawn.crossover_rate * 2**30, 2**30).astype(np.int32)
-        rate = lax.sort(keys, is_stable=False).astype(context.dtype) / 2**30
+        drawn = _history(context).draw(centres, None, population, context)
+        rate = rates_by_rank(drawn.crossover_rate, population, context)
         # The odds need not sum to 1: the last operator takes what is left.
         chance = context.draws.uniform(population.rows)
         strategy = jnp.sum(chance[:, None] > jnp.cumsum(odds)[:-1], axis=1, dtype=np.int32)
@@ -70,16 +66,11 @@ class OperatorShares(Control):
     def learn(
         self, memory: tuple[Centres, jax.Array], parameters: Parameters, outcome: Outcome, context: Context
     ) -> tuple[Centres, jax.Array]:
-        centres = _history(context).learn(memory[0], parameters, outcome, context)
-        slots = len(centres.scale_factor)
-        idle = (centres.pointer == memory[0].pointer) & (lax.iota(np.int32, slots) == centres.pointer)
-        scale, rate = (
-            jnp.where(idle, 0.5, centre) for centre in (centres.scale_factor, centres.crossover_rate)
-        )
+        centres = reset_if_idle(_history(context).learn(memory[0], parameters, outcome, context), memory[0])
         relative_gain = jnp.minimum(ratio(outcome.gain, jnp.abs(outcome.parent.value)), 1e20)
         quality = mean_by_strategy(relative_gain, parameters, outcome, _OPERATORS)
         odds = jnp.clip(ratio(quality, jnp.sum(quality)), 0.1, 0.9)
-        return Centres(scale, rate, centres.pointer), jnp.where(jnp.all(quality > 0), odds, 1 / _OPERATORS)
+        return centres, jnp.where(jnp.all(quality > 0), odds, 1 / _OPERATORS)
 
 
 def _history(context: Context) -> SuccessHistory:
@@ -100,8 +91,7 @@ def three_operators(pool: Pool) -> jax.Array:
 
 def either_crossover(rate: jax.Array, context: Context) -> jax.Array:
     """Binomial in 40% of the generations, and otherwise exponential, stopping at the last coordinate."""
-    offset = lax.iota(np.int32, context.dim) - context.draws.below(context.dim, (len(rate), 1))
-    in_run = (offset >= 0) & (offset < computed_once(run_length(rate, context))[:, None])
+    in_run = exponential_unwrapped(rate, context)
     return jnp.where(context.draws.chance(0.4), binomial(rate, context), in_run)
 
 
