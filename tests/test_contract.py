@@ -1,10 +1,12 @@
 """What every registered algorithm promises.
 
-Compiling dominates these tests, so each algorithm's quick checks share one program, steered by its data.
-The costlier checks run quickly for a few algorithms of different structure, and for all under `-m slow`.
+Every test runs for every name, under JAX's strict promotion: a few in `make test`, and the rest in
+`make test-thorough`. Compiling dominates, so an algorithm's tests run one after another, and most of them
+share one program that is steered by its data.
 """
 
 import dataclasses
+import functools
 
 import chex
 import jax
@@ -16,34 +18,44 @@ import jaxde
 from jaxde import Status
 
 NAMES = jaxde.algorithms.names()
-# One name for each constructor: the rest differ only in their mutation and crossover.
-FAMILIES = [name for name in NAMES if "/" not in name] + ["de/rand/1/exp", "hde/current-to-rand/1"]
+STRUCTURES = ["auto", "de/rand/1/exp", "idebw", "jde", "jde100", "lshade", "pso", "rdex"]
 DIVERSE = ["auto", "idebw"]
 
 BUDGET = 2503
 LOWER, UPPER = np.array([-1.0, 2.0, -30.0]), np.array([3.0, 2.5, -10.0])
-INSIDE = np.array([0.3, 2.2, -13.0])
+INSIDE, DECOY = np.array([0.3, 2.2, -13.0]), np.array([2.2, 2.4, -23.0])
 ESCAPED = -1e9
+# LLVM's optimisations take most of the time of a small program that runs once.
+quick_jit = functools.partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
 
 
-def quick_for(quick, among=NAMES):
-    marked = [pytest.param(name, marks=[] if name in quick else pytest.mark.slow) for name in among]
-    return pytest.mark.parametrize("name", marked)
+def quick_for(quick):
+    marked = [pytest.param(name, marks=[] if name in quick else pytest.mark.thorough) for name in NAMES]
+    return pytest.mark.parametrize("name", marked, scope="module")
 
 
-def bowl(x, centre, lower, upper, broken_below, broken_value):
-    """A bowl that rewards leaving the box, so that the best point shows any escape, NaN coordinates too."""
-    value = jnp.sum(((x - centre) / (UPPER - LOWER).astype(x.dtype)) ** 2)
+@pytest.fixture(autouse=True)
+def _strict_promotion():
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        yield
+
+
+def bowl(x, centre, lower, upper, broken_below, broken_value, lift):
+    """A bowl that rewards leaving the box, so that the best point shows any escape, NaN coordinates too.
+
+    A second bowl lies `lift` above it, which by default hides it.
+    """
+    width = (UPPER - LOWER).astype(x.dtype)
+    value, other = (jnp.sum(((x - middle) / width) ** 2) for middle in (centre, DECOY.astype(x.dtype)))
+    value = jnp.minimum(value, other + lift)
     value = jnp.where(x[0] < broken_below, broken_value, value)
     return jnp.where(jnp.all((x >= lower) & (x <= upper)), value, ESCAPED)
 
 
 def make_problem(
-    centre=INSIDE, lower=LOWER, upper=UPPER, broken_below=-np.inf, broken_value=np.nan, **options
+    centre=INSIDE, lower=LOWER, upper=UPPER, broken_below=-np.inf, broken_value=np.nan, lift=1e6
 ):
-    return jaxde.Problem(
-        bowl, lower, upper, args=(centre, lower, upper, broken_below, broken_value), **options
-    )
+    return jaxde.Problem(bowl, lower, upper, args=(centre, lower, upper, broken_below, broken_value, lift))
 
 
 def solve(name, problem=None, **options):
@@ -57,7 +69,11 @@ def assert_sound(result, problem):
         assert not np.isnan(leaf).any()
 
 
-@quick_for(FAMILIES)
+def searches(compilations):
+    return [program for program in compilations if "advance" in program or "start" in program]
+
+
+@quick_for(STRUCTURES)
 def test_a_run(name, compilations):
     problem = make_problem()
     result = solve(name)
@@ -85,10 +101,35 @@ def test_a_run(name, compilations):
 
     flat = solve(name, make_problem(broken_below=np.inf, broken_value=7.0))
     assert (flat.fun, flat.num_evals) == (7.0, BUDGET)
-    assert not [program for program in compilations if "advance" in program or "start" in program]
+    assert not searches(compilations)
 
 
-@quick_for(FAMILIES)
+@quick_for(STRUCTURES)
+def test_other_rates_change_the_search_and_not_the_program(name, compilations):
+    algorithm, usual = jaxde.algorithms.get(name), solve(name)
+    halved = jax.tree.map(lambda leaf: leaf / 2 if isinstance(leaf, float) else leaf, algorithm)
+    compilations.clear()
+    changed = solve(halved)
+    assert not searches(compilations)
+    # Without constraints, their handling has no effect. Nor need every rate of the default have one.
+    has_rates = len(jax.tree.leaves(algorithm)) > len(jax.tree.leaves(algorithm.constraint_handling))
+    if name != "auto":
+        assert np.array_equal(changed.state.population.x, usual.state.population.x) != has_rates
+
+
+@quick_for(["jde", "rdex"])
+def test_grad_is_that_of_the_minimum_that_was_found(name):
+    def found(centre, lift):
+        result = solve(name, make_problem(centre=centre, lift=lift))
+        return result.fun + result.x[0]
+
+    # Both bowls have a minimum in either case. The value and the point follow the lower one alone.
+    for lift, expected in ((0.3, ([1, 0, 0], 0)), (-0.3, ([0, 0, 0], 1))):
+        slopes = jax.grad(found, argnums=(0, 1))(INSIDE, lift)
+        chex.assert_trees_all_close(slopes, tuple(np.array(each, float) for each in expected), atol=1e-6)
+
+
+@quick_for(STRUCTURES)
 def test_stopping_and_going_on_equals_not_stopping(name):
     result = solve(name)
     stopped = solve(name, callback=lambda so_far: so_far.num_evals > BUDGET // 2)
@@ -96,17 +137,17 @@ def test_stopping_and_going_on_equals_not_stopping(name):
     chex.assert_trees_all_equal(solve(name, state=stopped.state), result)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@quick_for(STRUCTURES)
 def test_step_keeps_shapes_and_dtypes(name, float32_mode):
     problem = jaxde.Problem(lambda x: x[0] ** 2, [-1], [1], eq=lambda x: x[0] - 0.5)
     algorithm = jaxde.algorithms.get(name)
     state = jax.eval_shape(lambda: algorithm.init(0, problem, max_generations=50))
     following = jax.eval_shape(algorithm.step, state, problem)
-    assert jax.tree.structure(following) == jax.tree.structure(state)
+    chex.assert_trees_all_equal_structs(following, state)
     assert jax.tree.leaves(following) == jax.tree.leaves(state)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@quick_for(NAMES)
 def test_constructor(name):
     algorithm = jaxde.algorithms.get(name.upper(), init="sobol", constraint_handling="feasibility")
     assert (algorithm.name, algorithm.sampling) == (name, "sobol")
@@ -117,54 +158,68 @@ def test_constructor(name):
         algorithm.name = "other"
 
 
-@quick_for(["idebw"], FAMILIES)
+@quick_for(["idebw"])
 def test_ask_and_tell_count_only_active_rows(name):
     algorithm, problem = jaxde.algorithms.get(name), make_problem()
-    state = algorithm.init(jax.random.key(3), problem, max_evals=BUDGET)
-    evaluate = jax.jit(jax.vmap(problem.objective))
-    spent, best = int(state.num_evals), float(state.best_fun)
-    while not state.done:
+
+    @quick_jit
+    def ask_and_tell(state, padding):
         batch, state = algorithm.ask(state, problem)
-        values, active = np.asarray(evaluate(batch.x)), np.asarray(batch.active)
-        assert values.min() > ESCAPED
-        spent, best = spent + active.sum(), min(best, values[active].min(initial=np.inf))
-        told = algorithm.tell(state, problem, batch, np.where(active, values, ESCAPED))
-        chex.assert_trees_all_equal(
-            told, algorithm.tell(state, problem, batch, np.where(active, values, np.nan))
+        values = jax.vmap(problem.objective)(batch.x)
+        return (
+            values,
+            batch.active,
+            algorithm.tell(state, problem, batch, jnp.where(batch.active, values, padding)),
         )
-        state = told
-        assert (state.num_evals, state.best_fun) == (spent, best)
-    assert spent == BUDGET
-    batch, _ = algorithm.ask(state, problem)
-    assert not batch.active.any()
-    chex.assert_trees_all_equal(
-        algorithm.tell(state, problem, batch, np.full(len(batch.active), ESCAPED)), state
-    )
+
+    def run(padding):
+        state = first
+        spent, best = int(state.num_evals), float(state.best_fun)
+        while not state.done:
+            values, active, state = jax.device_get(ask_and_tell(state, padding))
+            assert values.min() > ESCAPED
+            spent, best = spent + active.sum(), min(best, values[active].min(initial=np.inf))
+            assert (state.num_evals, state.best_fun) == (spent, best)
+        assert spent == BUDGET
+        return state
+
+    first = quick_jit(lambda: algorithm.init(jax.random.key(3), problem, max_evals=BUDGET))()
+    last = run(ESCAPED)
+    chex.assert_trees_all_equal(run(np.nan), last)
+    _, active, following = ask_and_tell(last, ESCAPED)
+    assert not active.any()
+    chex.assert_trees_all_equal(following, last)
 
 
-@quick_for(["idebw"], FAMILIES)
-def test_step_under_scan_and_vmap(name):
+@quick_for(["idebw"])
+def test_step_under_vmap_leaves_a_finished_run_alone(name):
     algorithm, problem = jaxde.algorithms.get(name), make_problem()
 
-    def run(key):
-        first = algorithm.init(key, problem, max_evals=BUDGET)
-        return jax.lax.scan(lambda state, _: (algorithm.step(state, problem), state), first, length=BUDGET)
+    def run(algorithm, key):
+        def advance(carry):
+            state = carry[1]
+            return state, algorithm.step(state, problem)
 
-    last, states = jax.jit(jax.vmap(run))(jax.random.split(jax.random.key(0), 2))
+        first = algorithm.init(key, problem, max_evals=BUDGET)
+        return jax.lax.while_loop(lambda carry: ~carry[0].done, advance, (first, first))
+
+    # An algorithm's rates are leaves, so they can be mapped over too.
+    pair = jax.tree.map(lambda leaf: np.stack([leaf, leaf]), algorithm)
+    last, following = jax.device_get(quick_jit(jax.vmap(run))(pair, np.arange(2)))
     assert (last.num_evals == BUDGET).all()
     assert ((last.best_fun >= 0) & (last.best_fun < 0.02)).all()
-    finished = int(np.argmax(states.done[0]))
-    chex.assert_trees_all_equal(*(jax.tree.map(lambda x, i=i: x[0, i], states) for i in (finished, -1)))
+    assert not np.array_equal(*last.population.x)
+    chex.assert_trees_all_equal(following, last)
 
 
-@quick_for(DIVERSE, FAMILIES)
+@quick_for(DIVERSE)
 def test_one_failed_run_leaves_its_batch_alone(name, float32_mode):
     def run(upper, broken_below):
         return solve(name, make_problem(lower=LOWER, upper=upper, broken_below=broken_below))
 
     fixed = np.array([3.0, 2.0, -10.0])
     uppers = jnp.stack([UPPER, UPPER, LOWER - 1, fixed])
-    result = jax.jit(jax.vmap(run))(uppers, jnp.array([-np.inf, np.inf, -np.inf, -np.inf]))
+    result = quick_jit(jax.vmap(run))(uppers, jnp.array([-np.inf, np.inf, -np.inf, -np.inf]))
     statuses = [Status.MAX_EVALS, Status.NO_FINITE_VALUE, Status.INVALID_BOUNDS, Status.MAX_EVALS]
     assert result.status.tolist() == statuses
     assert result.x.dtype == np.float32
@@ -173,7 +228,7 @@ def test_one_failed_run_leaves_its_batch_alone(name, float32_mode):
     assert 0.159 < result.fun[3] < 0.18
 
 
-@quick_for(DIVERSE, FAMILIES)
+@quick_for(DIVERSE)
 def test_constraints_and_integers(name):
     def fun(x):
         return jnp.sum((x - jnp.array([0.0, 0.0, 2.3])) ** 2)
@@ -194,47 +249,29 @@ def test_constraints_and_integers(name):
     assert 0.6 < result.fun < (0.611 if name in DIVERSE else 1.5)
 
 
-@quick_for(["auto"], FAMILIES)
-def test_one_variable_and_tiny_budgets(name):
+@quick_for(DIVERSE)
+def test_one_variable_and_a_budget_of_generations(name):
     problem = jaxde.Problem(lambda x: (x - 0.25) ** 2, -1, 1)
-    result = solve(name, problem, max_evals=3000)
-    assert result.x.shape == ()
+    result = solve(name, problem, max_evals=None, max_generations=200)
+    assert (result.num_generations, result.status) == (200, Status.MAX_GENERATIONS)
+    chex.assert_rank(result.x, 0)
     assert abs(result.x - 0.25) < 0.01
+    assert_sound(result, problem)
+
+
+@quick_for(["jde"])
+@pytest.mark.filterwarnings("ignore:The first sample of")
+def test_tiny_budgets(name):
     for budget in (1, 3):
-        result = solve(name, problem, max_evals=budget)
+        result = solve(name, max_evals=budget)
         assert result.num_evals == budget
-        np.testing.assert_allclose(result.fun, problem.objective(result.x))
+        np.testing.assert_allclose(result.fun, make_problem().objective(result.x))
 
 
-@quick_for(["idebw"], FAMILIES)
-def test_a_budget_of_generations(name):
-    result = solve(name, max_evals=None, max_generations=40)
-    assert (result.num_generations, result.status) == (40, Status.MAX_GENERATIONS)
-    assert_sound(result, make_problem())
-
-
-@quick_for(["lshade"], FAMILIES)
+@quick_for(["lshade"])
 def test_a_larger_budget_goes_on(name):
     first = solve(name)
     more = solve(name, state=first.state, max_evals=3 * BUDGET)
     assert more.num_evals == 3 * BUDGET
     assert more.fun <= first.fun
     assert_sound(more, make_problem())
-
-
-@quick_for(["auto", "lshade"], FAMILIES)
-def test_hyperparameters_are_leaves(name):
-    algorithm = jaxde.algorithms.get(name)
-    pair = jax.tree.map(lambda leaf: jnp.stack([leaf, leaf]), algorithm)
-    shapes = jax.eval_shape(jax.vmap(lambda each: solve(each).fun), pair)
-    assert shapes.shape == (2,)
-
-
-@quick_for(["jde"], FAMILIES)
-def test_grad(name):
-    def least(offset):
-        return jaxde.minimize(
-            lambda x: jnp.sum(x**2) + offset**2, [-1, -1], 1, algorithm=name, max_evals=500
-        ).fun
-
-    np.testing.assert_allclose(jax.grad(least)(1.5), 3.0)
