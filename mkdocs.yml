@@ -62,6 +62,11 @@ nav:
       - auto.md
       - choosing.md
       - algorithms.md
+      - algorithms/classic.md
+      - algorithms/shade.md
+      - algorithms/success-rate.md
+      - algorithms/five-papers.md
+      - algorithms/swarms.md
       - custom-algorithms.md
   - Experiments:
       - tutorial.md

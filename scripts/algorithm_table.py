@@ -10,15 +10,33 @@ PAGE = Path(__file__).resolve().parents[1] / "docs" / "algorithms.md"
 TABLE = re.compile(r"^\| Name \| What it is .*?\n(?=\n|\Z)", re.MULTILINE | re.DOTALL)
 
 
+def sections() -> dict[str, str]:
+    """The link to the section of each name, or of each family such as `de/…`.
+
+    A section opens with its names.
+    """
+    links = {"auto": "auto.md"}
+    for page in sorted(PAGE.with_suffix("").glob("*.md")):
+        for title, names in re.findall(
+            r"(?m)^## (.*)\n\n((?:`[^`]+`(?:,? and | to )?)+)", page.read_text("utf-8")
+        ):
+            for name in re.findall(r"`([^`]+)`", names):
+                anchor = title.lower().replace(" ", "-")
+                links[re.sub("/.*", "/…", name)] = f"{PAGE.stem}/{page.name}#{anchor}"
+    return links
+
+
 def table() -> str:
     """A row for each description. Names that share one are shown as a family."""
     families: dict[Description, list[str]] = {}
     for name in algorithms.names():
         families.setdefault(algorithms.describe(name), []).append(name)
-    rows = ["| Name | What it is | Source | Follows | Departures and choices |", "|---|---|---|---|---|"]
+    rows, links = ["| Name | What it is | Source | Follows |", "|---|---|---|---|"], sections()
     for about, names in families.items():
         name = names[0] if len(names) == 1 else f"{names[0].partition('/')[0]}/…"
-        cells = (f"`{name}`", about.title, about.citation, about.basis, about.departures)
+        if name not in links:
+            raise ValueError(f"{name} has no section. Add one to a page in docs/{PAGE.stem}/.")
+        cells = (f"[`{name}`]({links[name]})", about.title, about.citation, about.basis)
         rows.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
     return "\n".join(rows) + "\n"
 

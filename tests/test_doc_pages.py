@@ -73,8 +73,28 @@ def test_constraints(run_code):
     assert jax.device_get(page["design"].x) == pytest.approx({"bolts": 4, "gauge": 0.4375, "angle": 0.3})
 
 
+def test_rdex_takes_a_new_rule_and_the_eigenvector_crossover_in_20_lines(run_code):
+    how_to = blocks("custom-algorithms.md")[0]
+    assert len(how_to.splitlines()) <= 20
+    assert not re.search(r"\b_\w", how_to)
+    page = run_code(how_to)
+    np.testing.assert_allclose(page["result"].x, 1, atol=1e-3)
+    assert page["result"].state.algorithm == "eigen-rdex"
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("page", sorted(path.name for path in (DOCS / "algorithms").glob("*.md")))
+def test_each_algorithms_example_finds_the_minimum(page, run_code):
+    variables, examples = run_code(*blocks("algorithms.md")), blocks(f"algorithms/{page}")
+    assert len(examples) == (DOCS / "algorithms" / page).read_text(encoding="utf-8").count("\n## ")
+    for example in examples:
+        del variables["result"]
+        exec(example, variables)
+        np.testing.assert_allclose(variables["result"].x, 1, atol=0.05, err_msg=example)
+
+
 def test_the_new_variant_enters_a_study(tmp_path, monkeypatch):
-    variant, (command,) = blocks("custom-algorithms.md")[0], blocks("custom-algorithms.md", "sh")
+    variant, (command,) = blocks("custom-algorithms.md")[1], blocks("custom-algorithms.md", "sh")
     assert len([line for line in variant.splitlines() if line]) <= 32
     (tmp_path / "my_variant.py").write_text(variant, encoding="utf-8")
     monkeypatch.chdir(tmp_path)
@@ -91,6 +111,6 @@ def test_the_new_variant_enters_a_study(tmp_path, monkeypatch):
 
 
 def test_an_algorithm_that_is_not_a_de(run_code):
-    result = run_code(blocks("custom-algorithms.md")[1])["result"]
+    result = run_code(blocks("custom-algorithms.md")[2])["result"]
     assert result.num_evals == 2000
     np.testing.assert_allclose(result.x, 1, atol=1e-4)
