@@ -93,6 +93,7 @@ def test_the_worst_members_go_and_traits_follow_the_rest():
     assert size == 4
 
 
+@pytest.mark.thorough
 def test_a_second_trial_on_lshade_is_for_the_failures_only_and_teaches_nothing():
     # Each second trial is its parent halved, so it shows whose it is.
     halving = parts.SecondTrial(lambda pool: pool.current / 2, parts.Preset(crossover_rate=1))
@@ -131,6 +132,7 @@ HYBRIDS = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", HYBRIDS)
 def test_the_papers_parts_work_on_another_de(name):
     result = jaxde.solve(PROBLEM, algorithm=HYBRIDS[name], max_evals=3001)

@@ -168,10 +168,11 @@ def observed(algorithm, progress=0.1):
     return algorithm.observe(population, memory, proposal, fitness, context_at(3)), population, proposal
 
 
-@pytest.mark.parametrize("name", RECIPES)
+@pytest.mark.parametrize("name", marked(RECIPES))
 def test_every_de_observes_the_same_figures(name):
     figures = jax.eval_shape(lambda: observed(algorithms.get(name))[0])
     shares = {"sade": 4, "adapssjade": 4, "imode": 3, "rdex": 2, "idebw": 2, "degos": 2, "dedmna": 2}
+    shares |= {"colshade": 2, "nlshadersp": 2, "rde26": 2}
     assert {key: figure.shape for key, figure in figures.items()} == {
         "scale_factor": (),
         "crossover_rate": (),

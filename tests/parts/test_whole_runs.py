@@ -278,7 +278,10 @@ TRANSCRIPTIONS = {
 
 @pytest.mark.parametrize(
     ("name", "runs"),
-    [("jso", 40), *(pytest.param(name, 150, marks=pytest.mark.slow) for name in TRANSCRIPTIONS)],
+    [
+        pytest.param("jso", 40, marks=pytest.mark.thorough),
+        *(pytest.param(name, 150, marks=pytest.mark.slow) for name in TRANSCRIPTIONS),
+    ],
 )
 def test_against_a_transcription(name, runs):
     reference = [Run(seed) for seed in range(runs)]

@@ -25,13 +25,15 @@ class Round:
     notes: Any
 
 
-def _rounds(algorithm, fun, dim, max_evals, most_rounds):
-    problem = jaxde.Problem(fun, np.full(dim, -10.0), np.full(dim, 10.0))
+def _rounds(algorithm, fun, dim, max_evals, most_rounds, ineq=None, eq=None):
+    problem = jaxde.Problem(fun, np.full(dim, -10.0), np.full(dim, 10.0), ineq=ineq, eq=eq)
 
     def advance(state, _):
         batch, _ = algorithm.ask(state, problem)
         values = jax.vmap(fun)(batch.x)
-        after = algorithm.tell(state, problem, batch, values)
+        after = algorithm.tell(
+            state, problem, batch, values, *(c and jax.vmap(c)(batch.x) for c in (ineq, eq))
+        )
         return after, (state, after, batch.x, values, batch._proposal.notes, batch.active)
 
     def run():

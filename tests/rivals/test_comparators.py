@@ -13,6 +13,7 @@ def bowl(x):
     return 1 + jnp.sum((x - 3) ** 2)
 
 
+@pytest.mark.thorough
 def test_sade_learns_from_a_window(rounds):
     run = rounds(algorithms.sade(population_size=20, learning_period=5), bowl, 8, 420, 20)
     for number, each in enumerate(run, 1):
@@ -33,6 +34,7 @@ def test_sade_learns_from_a_window(rounds):
             assert memory.centres[k] == pytest.approx(np.median(rate[success & (strategy == k)]), abs=0.004)
 
 
+@pytest.mark.thorough
 def test_adapssjade_pursues_the_best_reward(rounds):
     quality, odds = np.zeros(4), np.full(4, 0.25)
     for each in rounds(algorithms.adapssjade(population_size=20), bowl, 8, 420, 20):
@@ -44,6 +46,7 @@ def test_adapssjade_pursues_the_best_reward(rounds):
         np.testing.assert_allclose(each.after.memory.control[2], odds)
 
 
+@pytest.mark.thorough
 def test_cjade_opens_each_generation_with_a_diagonal_step(rounds):
     run = rounds(algorithms.cjade(population_size=10), bowl, 3, 10 + 20 * 11, 40)
     assert [len(each.x) for each in run] == [1, 10] * 20
@@ -66,6 +69,7 @@ def test_cobide_axes_are_those_of_the_leading_points():
         np.testing.assert_allclose(abs(axes.T @ expected), np.eye(3), atol=1e-10)
 
 
+@pytest.mark.thorough
 def test_cobide_redraws_parameters_after_a_failure(rounds):
     for each in rounds(algorithms.cobide(population_size=12), bowl, 3, 132, 10):
         old, new = (state.population.traits.control for state in (each.before, each.after))
@@ -75,6 +79,7 @@ def test_cobide_redraws_parameters_after_a_failure(rounds):
         assert same[failed].sum() <= 1
 
 
+@pytest.mark.thorough
 def test_idebd_size_follows_the_diversity(rounds):
     def ripples(x):
         return jnp.sum(jnp.sin(3 * x)) + 0.01 * jnp.sum(x**2)
@@ -96,6 +101,7 @@ def test_idebd_size_follows_the_diversity(rounds):
     assert max(sizes) == 14
 
 
+@pytest.mark.thorough
 def test_trade_moves_places_from_explorers_to_exploiters(rounds):
     def rough(x):
         # On a smooth function, few exploiters stall, and rounding decides whether a place is ever given.

@@ -38,6 +38,7 @@ def test_lsrtde_keeps_the_best_and_the_newest(rounds):
     assert len(top) <= 5
 
 
+@pytest.mark.thorough
 def test_rdex_orders_its_donors_only_late(rounds):
     run = rounds(algorithms.rdex(population_size=30), bowl, 4, 1500, 130)
     ordered = [each.notes.ordered[: len(each.x)] for each in run]
@@ -61,6 +62,7 @@ def test_arrde_first_size(dim, max_evals, size):
     assert algorithms.arrde().first_size(dim, max_evals) == size
 
 
+@pytest.mark.thorough
 def test_arrde_restarts_refines_and_rebounds(rounds):
     run = rounds(algorithms.arrde(population_size=40), bowl, 2, 12_000, 2000)
     power = 1.17 + 2.075 * np.exp(-0.0567 * 2)
@@ -86,6 +88,7 @@ def test_arrde_restarts_refines_and_rebounds(rounds):
     assert {(FIRST, SAMPLING), (SAMPLING, RESTART), (RESTART, REFINE), (REFINE, SAMPLING)} <= changes
 
 
+@pytest.mark.thorough
 def test_imode_pays_for_a_short_late_search(rounds):
     def valley(x):
         return jnp.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
@@ -105,6 +108,7 @@ def test_imode_pays_for_a_short_late_search(rounds):
     assert (np.diff(run[5].notes.crossover_rate) >= 0).all()
 
 
+@pytest.mark.thorough
 def test_jde100_alternates_and_restarts(rounds):
     def terraces(x):
         return jnp.floor(jnp.sum(x**2))

@@ -59,6 +59,7 @@ def test_the_original_wolves_overwrite_a_leader_without_moving_it_down(values):
     assert original_leaders_after(values).tolist() == places
 
 
+@pytest.mark.thorough
 def test_a_particle_moves_for_worse_but_its_best_stays():
     run = Dialogue(algorithms.pso(population_size=4))
     first = np.asarray(run.state.population.x)
@@ -67,6 +68,7 @@ def test_a_particle_moves_for_worse_but_its_best_stays():
     assert (run.state.population.x == np.where(np.arange(4)[:, None] == 2, points, first)).all()
 
 
+@pytest.mark.thorough
 def test_agbso_changes_mode_after_eleven_generations_without_improvement():
     run, modes, restarted = Dialogue(algorithms.agbso(population_size=10)), [], []
     for _ in range(150):
@@ -85,6 +87,7 @@ def test_agbso_changes_mode_after_eleven_generations_without_improvement():
     assert run.state.memory.best.fitness.value == 0
 
 
+@pytest.mark.thorough
 def test_tdsd_repeats_a_success_and_searches_around_a_failed_repeat():
     run = Dialogue(algorithms.tdsd(population_size=4, local_tries=6, repeat_factor=0.5))
     run.state = run.state.replace(population=run.state.population.replace(x=run.state.population.x / 100))
@@ -111,6 +114,7 @@ def test_tdsd_repeats_a_success_and_searches_around_a_failed_repeat():
     assert run.state.best_fun == -3
 
 
+@pytest.mark.thorough
 def test_degos_counts_stalls_of_the_best_member_alone():
     run, stalls = Dialogue(algorithms.degos(population_size=4)), []
     for values in ([1, 1, 1, 1], [0, 0, 0, 0], [-5, 0, 0, 0], [0, -1, -5, 0], [0, 0, 0, -6]):

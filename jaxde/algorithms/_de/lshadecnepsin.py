@@ -29,7 +29,7 @@ from jaxde.parts import (
 )
 from jaxde.parts.adaptation import Centres, draw_around, success_means
 from jaxde.parts.arrays import ratio
-from jaxde.parts.checks import Scalar, check_count
+from jaxde.parts.checks import Scalar, check_count, check_number
 from jaxde.parts.recipe import Handling
 
 
@@ -167,7 +167,9 @@ def lshadecnepsin(
             SuccessHistory(memory_size), check_count("learning_period", learning_period), size.final or 1
         ),
         mutation=CurrentToPbest(top_share),
-        crossover=NeighbourhoodCrossover(eigen_probability, neighbourhood_share),
+        crossover=NeighbourhoodCrossover(
+            eigen_probability, check_number("neighbourhood_share", neighbourhood_share, 0, 1)
+        ),
         repair="near-redraw",
         archive=Archive(archive_rate, overflow="subsample"),
         ties="fail",
