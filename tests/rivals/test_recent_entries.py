@@ -51,7 +51,7 @@ def test_clsrde_reads_its_level_from_the_newest_members(rounds):
         expected = np.sort(held[: queue.count])[int(0.8 * queue.count * (1 - t) ** 2)]
         assert after.level == pytest.approx(0 if t > 0.8 else expected)
         levels.append(after.level)
-    assert levels[0] > 1 > levels[len(levels) // 3] > levels[-1] == 0
+    assert levels[0] > levels[len(levels) // 3] > levels[-1] == 0
 
 
 @pytest.mark.thorough

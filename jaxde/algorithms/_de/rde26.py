@@ -1,7 +1,7 @@
 """RDE26: RDEx with new settings without constraints, and CL-SRDE with RDEx's additions under them."""
 
 import dataclasses
-from typing import Self
+from typing import Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -30,6 +30,7 @@ from jaxde.parts.arrays import marked_rows, put, stack
 from jaxde.parts.checks import check_enough
 from jaxde.parts.draws import cauchy_between
 from jaxde.parts.recipe import Handling
+from jaxde.parts.repair import Repair
 from jaxde.parts.success_parts import AveragedRates, PowerScale, RankedMutation
 from jaxde.parts.success_rate import Memory, Notes
 
@@ -106,7 +107,9 @@ class RacingDE(RelaxedSuccessRateDE, kw_only=True):
     ) -> tuple[jax.Array, jax.Array]:
         """`x + 0.62 F (X_q - x) + 1.16 F (T_a - T_c)` after crossover, and the share that was crossed."""
         x, draws, rows = take(newest.x, notes.target), context.draws, len(notes.target)
-        pool = Pool(top, notes.parameters, context, parents=(x, notes.target), repair=self.repair)  # type: ignore[arg-type]
+        pool = Pool(
+            top, notes.parameters, context, parents=(x, notes.target), repair=cast(Repair, self.repair)
+        )
         guide = draws.below_except(pool.top_count(0.27), [notes.target], rows)
         plus, minus = pool.partners(2)
         mutants = x + pool.scaled(0.62 * (take(newest.x, computed_once(guide)) - x) + 1.16 * (plus - minus))
@@ -137,26 +140,26 @@ class ByConstraints(SuccessRateDE, kw_only=True):
         changed = super().replace(**changes)
         if "constrained" in changes:
             return changed
-        return dataclasses.replace(changed, constrained=self.constrained.replace(**changes))  # type: ignore[type-var]
+        return dataclasses.replace(changed, constrained=self.constrained.replace(**changes))
 
     def begin(self, population: Population, context: Context) -> tuple[Population, Memory]:
-        form = self.constrained if _has_constraints(population) else super()
+        form = self.constrained if _has_constraints(population) else cast(SuccessRateDE, super())
         return form.begin(population, context)
 
     def propose(self, population: Population, memory: Memory, context: Context) -> Proposal:
-        form = self.constrained if _has_constraints(population) else super()
+        form = self.constrained if _has_constraints(population) else cast(SuccessRateDE, super())
         return form.propose(population, memory, context)
 
     def update(
         self, population: Population, memory: Memory, proposal: Proposal, fitness: Fitness, context: Context
     ) -> tuple[Population, Memory]:
-        form = self.constrained if _has_constraints(population) else super()
+        form = self.constrained if _has_constraints(population) else cast(SuccessRateDE, super())
         return form.update(population, memory, proposal, fitness, context)
 
     def observe(
         self, population: Population, memory: Memory, proposal: Proposal, fitness: Fitness, context: Context
     ) -> dict[str, jax.Array]:
-        form = self.constrained if _has_constraints(population) else super()
+        form = self.constrained if _has_constraints(population) else cast(SuccessRateDE, super())
         return form.observe(population, memory, proposal, fitness, context)
 
 
