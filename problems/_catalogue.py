@@ -5,6 +5,7 @@ import functools
 from jaxde._core.checks import check_choice
 from jaxde.problems import _classical, _engineering
 from jaxde.problems._entry import Entry
+from jaxde.problems.bbob import suite as _bbob
 from jaxde.problems.cec import cec2006 as _cec2006
 from jaxde.problems.cec import cec2011 as _cec2011
 from jaxde.problems.cec import cec2013 as _cec2013
@@ -27,6 +28,7 @@ SUITES = {
     "cec2019": _cec2019.entries,
     "cec2020rw": _cec2020rw.entries,
     "cec2022": _cec2022.entries,
+    "bbob": _bbob.entries,
 }
 
 

@@ -20,6 +20,7 @@ class Request(NamedTuple):
     dim: int
     shift: Any
     data_dir: Folder | None
+    instance: int
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -29,6 +30,7 @@ class Entry:
     Attributes:
         dims: The allowed dimensions; None allows any from `min_dim` up.
         default_dim: The dimension taken when the caller gives none; None if the caller must choose.
+        num_instances: How many numbered instances there are; 0 if the suite has none.
     """
 
     name: str
@@ -39,6 +41,7 @@ class Entry:
     min_dim: int = 1
     num_ineq: int = 0
     num_eq: int = 0
+    num_instances: int = 0
     protocol: Callable[[int], Protocol]
     define: Callable[[Request], Definition]
 

@@ -1,8 +1,13 @@
 """The real-world constrained suite of CEC 2020: its names and its protocol."""
 
+import functools
+
+from jax import Array
+
 from jaxde.problems._benchmark import Protocol
 from jaxde.problems._entry import Entry, fixed_entry
-from jaxde.problems.cec.constrained import functions
+from jaxde.problems._math import members_last
+from jaxde.problems.cec.constrained import Formula, Values, functions
 from jaxde.problems.cec.real_world import (
     chemical,
     feed,
@@ -31,6 +36,10 @@ def entries() -> list[Entry]:
     return [_entry(number, designs[number]) for number in sorted(designs)]
 
 
+def _values(formula: Formula, x: Array) -> Values:
+    return formula(members_last(x))
+
+
 def _entry(number: int, design: Design) -> Entry:
     budget = next((budget for dim, budget in _BUDGETS.items() if len(design.box) <= dim), 1_000_000)
     return fixed_entry(
@@ -42,5 +51,5 @@ def _entry(number: int, design: Design) -> Entry:
         num_ineq=design.num_ineq,
         num_eq=design.num_eq,
         optimum=design.optimum,
-        **functions(design.formula, design.num_ineq, design.num_eq),
+        **functions(functools.partial(_values, design.formula), design.num_ineq, design.num_eq),
     )

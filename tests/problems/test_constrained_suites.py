@@ -56,3 +56,27 @@ def test_the_minima_of_cec2017c_hold_in_the_larger_dimensions(number, z, dim, qu
     assert (np.abs(x) <= problem.upper).all()
     assert f[0] == pytest.approx(problem.optimum, abs=1e-15)
     assert (g <= 1e-9).all()
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(
+    "name", ["cec2017c/c19", "cec2017c/c20", *(f"cec2020rw/rc{k:02}" for k in (1, 24, 27, 34, 42, 44, 45))]
+)
+def test_gradients_are_finite_where_roots_and_powers_meet_zero(name, quick_jit):
+    problem = problems.get(name, 10 if "2017" in name else None)
+    corners = np.where(np.random.default_rng(0).random((16, problem.dim)) < 0.5, problem.lower, problem.upper)
+    is_shifted = "2017" in name
+    special = input_data("cec2017c")["shift"][18, :10] if is_shifted else (problem.lower + problem.upper) / 2
+
+    def total(x):
+        return problem.objective(x) + sum(values.sum() for values in problem.constraints(x))
+
+    values, gradients = quick_jit(jax.vmap(jax.value_and_grad(total)))(
+        np.vstack([corners, problem.lower, special])
+    )
+    assert np.isfinite(values).sum() >= 16
+    assert np.isfinite(gradients[np.isfinite(values)]).all()
+
+
+def test_halves_round_away_from_zero():
+    assert [float(problems.get("cec2020rw/rc08").objective([0, y])) for y in (0.5, -0.5)] == [1, -1]

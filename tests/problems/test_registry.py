@@ -32,8 +32,9 @@ def test_suites_and_their_sizes():
         "cec2019": 10,
         "cec2020rw": 57,
         "cec2022": 12,
+        "bbob": 24,
     }
-    assert len(set(problems.names())) == 242
+    assert len(set(problems.names())) == 266
 
 
 def test_listing_and_building_start_no_backend():

@@ -7,6 +7,8 @@ import pytest
 
 from jaxde import problems
 from jaxde.problems._catalogue import entries
+from jaxde.problems.bbob.instances import draw
+from jaxde.problems.cec.constrained import input_data
 from jaxde.problems.cec.data import load_frames
 
 ENTRIES = {entry.name: entry for entry in entries()}
@@ -17,6 +19,8 @@ ROUGH = {
     *(f"cec2013/f{k}" for k in (9, 16, 24, 25, 26, 27)),
     *(f"cec2014/f{k}" for k in (6, 12, 19, 22, 26, 27, 29, 30)),
     *(f"cec2017/f{k}" for k in (17, 19, 20, 29, 30)),
+    "bbob/f16",
+    "bbob/f23",
     "cec2011/stirred_tank",
     "cec2019/f6",
     "cec2022/f7",
@@ -40,6 +44,12 @@ def sample(problem):
     unit = np.random.default_rng(0).uniform(0.05, 0.95, (4, problem.dim))
     points = problem.lower + unit * (problem.upper - problem.lower)
     year, _, number = problem.name.removeprefix("cec").partition("/f")
+    if year == "bbob":
+        return np.vstack([points, draw(int(number), 1, problem.dim).minimiser])
+    if year.startswith("2017c"):
+        shift = input_data("cec2017c")["shift"][int(year[-2:]) - 1, : problem.dim]
+        # Far from the shift, float32 cannot resolve the sines of cubes.
+        return np.vstack([shift + points / 50, shift])
     if number.isdigit() and problem.dim == 10:
         shift = load_frames(int(year), int(number), 10, 1, False, None)[0].shift
         # CEC 2013's skew overflows float32 far from the optimum.

@@ -1,12 +1,13 @@
 """RC22, RC26 and RC31: gear trains."""
 
+import itertools
 import math
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxde.problems._math import add, cos, look_up, round_away, sin
+from jaxde.problems._math import add, cos, like, look_up, round_away, sin
 from jaxde.problems.cec.constrained import Values
 from jaxde.problems.cec.real_world.design import Design, whole
 
@@ -51,48 +52,39 @@ def planetary_gears(x: Array) -> Values:
 
 
 def gearbox(x: Array) -> Values:
-    """The volume of four pairs of gears on a grid of shafts, which slow 5,000 rpm to about 250."""
-    pinions, gears = list(round_away(x[0:8:2])), list(round_away(x[1:8:2]))
-    widths, across, up = (
-        list(look_up(*pair)) for pair in [(_FACE_WIDTHS, x[8:12]), (_GRID, x[12:17]), (_GRID, x[17:])]
-    )
-    pressure_angle, duty = math.radians(20), 0.0167 * 55.9 * 1.5 * 1.6
-    sine, cosine = math.sin(pressure_angle), math.cos(pressure_angle)
-    speed: Array | float = 5000.0
-    volumes, stages = [], []
-    for stage, (pinion, gear, width) in enumerate(zip(pinions, gears, widths, strict=True)):
-        # The organisers measure every stage from the first pinion's shaft.
-        distance = jnp.sqrt((across[stage + 1] - across[0]) ** 2 + (up[stage + 1] - up[0]) ** 2)
-        teeth = pinion + gear
-        half_module = distance / teeth
-        bending = (366000 / (math.pi * speed) + 2 * half_module * pinion) / (
-            4 * width * half_module**2 * pinion
-        )
-        contact = add([jnp.sqrt((n * sine / 2) ** 2 + n + 1) for n in (pinion, gear)]) - sine * teeth / 2
-        limits = [
-            bending - 2090 * 0.2 / duty,
-            bending * teeth / (pinion * gear) - (3290 / 464) ** 2 * sine * cosine / (2 * duty),
-            1.4 * math.pi * cosine - contact,
-            25.4 - 2 * half_module * pinion,
-            25.4 - 2 * half_module * gear,
-        ]
-        for count, shaft in [(pinion, stage and stage + 1), (gear, stage + 1)]:
-            radius = (count + 2) * half_module
-            limits += [wall for at in (across[shaft], up[shaft]) for wall in (at + radius - 127, radius - at)]
-        chosen = [_is_width(width, k) for k in range(4)]
-        # For the third width, the organisers' last two stages count the pinion of the stage before.
-        counted = [pinions[stage - (k == 2 and stage > 1)] + gear for k in range(4)]
-        limits += [(_PITCHES[k + 1] * distance - teeth) * chosen[k] for k in range(4)]
-        limits += [(counted[k] - _PITCHES[k] * distance) * chosen[k] for k in range(4)]
-        volumes.append(width * half_module**2 * (pinion**2 + gear**2))
-        stages.append(limits)
-        speed = speed * pinion / gear
+    """The volume of four pairs of gears on a grid of shafts, which slow 5,000 rpm to about 250.
+
+    Each vector has an entry for each stage. The five shafts are the first pinion's, then the four gears'.
+    """
+    pinion, gear, width = round_away(x[0:8:2]), round_away(x[1:8:2]), look_up(_FACE_WIDTHS, x[8:12])
+    across, up = look_up(_GRID, x[12:17]), look_up(_GRID, x[17:])
+    sine, cosine, duty = math.sin(math.radians(20)), math.cos(math.radians(20)), 0.0167 * 55.9 * 1.5 * 1.6
     # With whole products, an output of exactly 245 or 255 rpm is not lost to rounding.
-    output = 5000 * math.prod(pinions[1:], start=pinions[0]) / math.prod(gears[1:], start=gears[0])
-    g = jnp.stack(
-        [*(limit for kind in zip(*stages, strict=True) for limit in kind), 245 - output, output - 255]
-    )
-    return math.pi / 1000 * add(volumes), jnp.where(jnp.isinf(g), _UNDEFINED, g), []
+    driving, driven = (itertools.accumulate(teeth, jnp.multiply) for teeth in (pinion, gear))
+    *inner_speeds, output = (5000 * a / b for a, b in zip(driving, driven, strict=True))
+    speed = jnp.stack([like(x, 5000), *inner_speeds])
+    # The organisers measure every stage from the first shaft.
+    distance, teeth = jnp.sqrt((across[1:] - across[0]) ** 2 + (up[1:] - up[0]) ** 2), pinion + gear
+    half_module = distance / teeth
+    bending = (366000 / (math.pi * speed) + 2 * half_module * pinion) / (4 * width * half_module**2 * pinion)
+    contact = add([jnp.sqrt((n * sine / 2) ** 2 + n + 1) for n in (pinion, gear)]) - sine * teeth / 2
+    limits = [
+        bending - 2090 * 0.2 / duty,
+        bending * teeth / (pinion * gear) - (3290 / 464) ** 2 * sine * cosine / (2 * duty),
+        1.4 * math.pi * cosine - contact,
+        25.4 - 2 * half_module * pinion,
+        25.4 - 2 * half_module * gear,
+    ]
+    for count, shafts in [(pinion, np.array([0, 2, 3, 4])), (gear, np.arange(1, 5))]:
+        radius = (count + 2) * half_module
+        limits += [wall for at in (across[shafts], up[shafts]) for wall in (at + radius - 127, radius - at)]
+    # For the third width, the organisers' last two stages count the pinion of the stage before.
+    counted = [teeth, teeth, pinion[np.array([0, 1, 1, 2])] + gear, teeth]
+    limits += [(_PITCHES[k + 1] * distance - teeth) * _is_width(width, k) for k in range(4)]
+    limits += [(counted[k] - _PITCHES[k] * distance) * _is_width(width, k) for k in range(4)]
+    g = jnp.concatenate([*limits, jnp.stack([245 - output, output - 255])])
+    volume = math.pi / 1000 * jnp.sum(width * half_module**2 * (pinion**2 + gear**2))
+    return volume, jnp.where(jnp.isinf(g), _UNDEFINED, g), []
 
 
 def _is_width(width: Array, index: int) -> Array:

@@ -1,0 +1,1 @@
+"""The 24 noiseless functions of BBOB, the test bed of the COCO platform."""
