@@ -1,4 +1,4 @@
-"""The cost of each CEC suite's objectives, beside C++ implementations of the same functions.
+"""The cost of each unconstrained suite's objectives, beside C++ implementations of the same functions.
 
     taskset -c 0 python -m benchmarks.speed.objectives [cec2017 ...] [--each]
 
@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import ioh
 import jax
 import jax.numpy as jnp
 import minionpy
@@ -20,7 +21,7 @@ import pygmo
 from jaxde import problems
 from jaxde._driver.compiler import tuned_jit
 
-DIMS = {"cec2013": 30, "cec2014": 30, "cec2017": 30, "cec2022": 20}
+DIMS = {"cec2013": 30, "cec2014": 30, "cec2017": 30, "cec2022": 20, "bbob": 20}
 TILES, TILE_ROWS, REPEATS = 4, 64, 5
 # Passes over the points in one compiled call, so that the call itself does not count.
 PASSES = 64
@@ -46,6 +47,10 @@ def ours(problem: problems.Benchmark, points: Any) -> Evaluator:
 
 def peer(problem: problems.Benchmark, points: Any) -> Evaluator:
     """Evaluates all the points in one call into C++."""
+    if problem.name.startswith("bbob"):
+        number, rows = int(problem.name.partition("/f")[2]), points.tolist()
+        function = ioh.get_problem(number, 1, problem.dim, ioh.ProblemClass.BBOB)
+        return lambda: function(rows)
     year, number = map(int, problem.name.removeprefix("cec").split("/f"))
     if year == 2013:
         function, batch = pygmo.problem(pygmo.cec2013(number, problem.dim)), pygmo.bfe(pygmo.thread_bfe())

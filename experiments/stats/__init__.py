@@ -1,5 +1,6 @@
 """Statistics for comparing optimisers. Lower values are better, and rank 1 is best."""
 
+from jaxde.experiments.stats._constrained_scores import cec2017c_score, cec2020rw_score
 from jaxde.experiments.stats._friedman import Friedman, critical_difference, friedman, holm
 from jaxde.experiments.stats._pairs import (
     RankSum,
@@ -24,7 +25,9 @@ __all__ = [
     "SignedRank",
     "TTest",
     "cec2017_score",
+    "cec2017c_score",
     "cec2019_score",
+    "cec2020rw_score",
     "cec2022_score",
     "critical_difference",
     "friedman",

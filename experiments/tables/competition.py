@@ -186,7 +186,9 @@ def _records_by_runs(reader: Reader, file: _File, matrix: Matrix) -> Matrix:
 def _outcomes(reader: Reader, file: _File, matrix: Matrix) -> tuple[str, dict[str, Matrix]]:
     """The suite that the layout implies, if any, and each run's final figures."""
     if file.part:
-        return "cec2020rw" * (file.family == "RC"), {"violation" if file.part == "CV" else "best": matrix[-1]}
+        # The organisers' violation is already a mean over the constraints.
+        names = ["violation", "mean_violation"] if file.part == "CV" else ["best"]
+        return "cec2020rw" * (file.family == "RC"), dict.fromkeys(names, matrix[-1])
     if _counts_evaluations(matrix):
         reader.note(
             "The files give the evaluations to each correct digit, so a result is the digits missed, of ten."
@@ -279,7 +281,7 @@ def read_result_files(reader: Reader, folder: Path) -> list[Entry]:
     entries = []
     for key, outcomes in results.items():
         file = next(sources[key, part] for part in ("", "F", "CV") if (key, part) in sources)
-        if file.part and (len(outcomes) < 2 or len(outcomes["best"]) != len(outcomes["violation"])):
+        if file.part and len(outcomes.get("best", ())) != len(outcomes.get("violation", ())):
             raise ValueError(
                 f"{file.name} needs a partner with as many runs: one file ends in _F and the other in "
                 "_CV. Add it."

@@ -57,7 +57,7 @@ def _uniform(count: int, seed: int) -> Floats:
         slot = drawn[-1] // 67108865
         drawn.append(table[slot])
         table[slot] = state
-    return np.array(drawn[1:]) / _MODULUS
+    return np.array(drawn[1:], np.float64) / _MODULUS
 
 
 def _normal(count: int, seed: int) -> Floats:
@@ -75,7 +75,7 @@ def _rotation(dim: int, seed: int) -> Floats:
 def _minimiser(function: int, seed: int, q: Floats) -> Floats:
     dim = len(q)
     unit = _uniform(dim, seed + 1_000_000 * (function == 12))
-    point = 8 * np.floor(1e4 * unit) / 1e4 - 4
+    point: Floats = 8 * np.floor(1e4 * unit) / 1e4 - 4
     point[point == 0] = -1e-5
     match function:
         case 4:

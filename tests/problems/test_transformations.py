@@ -29,7 +29,7 @@ ROUGH = {
 
 
 def build(name):
-    return problems.get(name, 10 if ENTRIES[name].default_dim in (None, 30) else None)
+    return problems.get(name, 10 if len(ENTRIES[name].dims or ()) != 1 and "2006" not in name else None)
 
 
 def all_values(problem):
@@ -44,6 +44,8 @@ def sample(problem):
     unit = np.random.default_rng(0).uniform(0.05, 0.95, (4, problem.dim))
     points = problem.lower + unit * (problem.upper - problem.lower)
     year, _, number = problem.name.removeprefix("cec").partition("/f")
+    if year == "2020rw/rc12":
+        points[:, 0] /= 10  # Its 22nd power overflows float32.
     if year == "bbob":
         return np.vstack([points, draw(int(number), 1, problem.dim).minimiser])
     if year.startswith("2017c"):

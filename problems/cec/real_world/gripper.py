@@ -50,7 +50,7 @@ class _Search(NamedTuple):
     values: tuple[Array, Array, Array]
     step: Array
     earlier_step: Array
-    count: Array
+    num_evals: Array
 
 
 def _least_step(search: _Search) -> Array:
@@ -82,7 +82,7 @@ def _local_minimiser(function: Callable[[Array], Array], like: Array) -> Array:
     def is_open(search: _Search) -> Array:
         off_centre = jnp.abs(search.points[0] - (search.low + search.high) / 2)
         is_wide = off_centre + (search.high - search.low) / 2 > 2 * _least_step(search)
-        return is_wide & (search.count < _MAX_STEPS)
+        return is_wide & (search.num_evals < _MAX_STEPS)
 
     def advance(search: _Search) -> _Search:
         step, earlier_step = _next_steps(search)
@@ -103,7 +103,7 @@ def _local_minimiser(function: Callable[[Array], Array], like: Array) -> Array:
         end, moves_low = jnp.where(is_first, best, new), is_first == (new >= best)
         low, high = jnp.where(moves_low, end, search.low), jnp.where(moves_low, search.high, end)
         points, values = ranked(search.points, new), ranked(search.values, value)
-        return _Search(low, high, points, values, step, earlier_step, search.count + 1)
+        return _Search(low, high, points, values, step, earlier_step, search.num_evals + 1)
 
     zero = jnp.zeros_like(like)
     start = zero + _GOLDEN * _STROKE

@@ -27,10 +27,10 @@ def _truss() -> tuple[Floats, Floats, Floats]:
     for bar, (start, end) in enumerate(_BARS):
         span = _JOINTS[end] - _JOINTS[start]
         length, moves = np.hypot(*span), [2 * start, 2 * start + 1, 2 * end, 2 * end + 1]
-        stretch, place = np.concatenate([-span, span]) / length, (*np.ix_(moves, moves), bar)
+        stretch, place = np.concatenate([-span, span]) / length, np.ix_(moves, moves)
         masses[bar] = 2770 * length
-        stiffness[place] = 6.98e10 / length * np.outer(stretch, stretch)
-        inertia[place] = masses[bar] / 6 * np.kron([[2, 1], [1, 2]], np.eye(2))
+        stiffness[..., bar][place] = 6.98e10 / length * np.outer(stretch, stretch)
+        inertia[..., bar][place] = masses[bar] / 6 * np.kron([[2, 1], [1, 2]], np.eye(2))
     return masses, stiffness[:_FREE, :_FREE], inertia[:_FREE, :_FREE]
 
 
