@@ -32,6 +32,7 @@ def verdict(comparison: Comparison, *, round_control: bool = False) -> Verdict:
         headline = "No algorithm ranks ahead of another"
     else:
         headline = f"{listed(leaders)} {'ranks first' if len(leaders) == 1 else 'share first place'}"
+    beaten: list[str] | None
     if round_control and test.num_problems > 1:
         beaten, details = _of_the_control(comparison)
     else:

@@ -345,7 +345,9 @@ def test_the_command_runs_resumes_and_reports(tmp_path, monkeypatch, compilation
     assert figures.loc[("best", "DE"), ["Printed", "Ours"]].tolist() == pytest.approx([0.388811, best])
     assert best == pytest.approx(0.388811, abs=1e-5)
 
-    assert 0.1 < pd.read_csv(tmp_path / "tables/table-6-times.csv")["Our ratio"][1] < 10
+    times = _timing.stored_times(tmp_path)["reactor"]
+    ratio = pd.read_csv(tmp_path / "tables/table-6-times.csv")["Our ratio"][1]
+    assert ratio == pytest.approx(times["DE"] / times["MDE"])
 
     page = (tmp_path / "report.html").read_text("utf-8")
     assert html.unescape(re.search("<h1>(.*)</h1>", page)[1]).endswith("in a reduced protocol")
@@ -356,8 +358,8 @@ def test_the_command_runs_resumes_and_reports(tmp_path, monkeypatch, compilation
     assert (tmp_path / "again/report.html").read_text("utf-8") == (tmp_path / "report.html").read_text(
         "utf-8"
     )
-    with pytest.raises(ValueError, match="other settings"):
-        run(*command, "--runs", "7")
+    assert "the reactor network: 7 of 25 runs" in run(*command, "--runs", "7")
+    assert load(tmp_path).runs.query("run < 5")["best"].tolist() == results.runs["best"].tolist()
 
 
 def test_a_misspelt_paper_gets_a_suggestion():
