@@ -15,7 +15,7 @@ from jaxde._core.version import RELEASE as _RELEASE
 from jaxde._driver.result import Result
 from jaxde._engine.algorithm import Algorithm
 from jaxde._engine.rounds import Batch
-from jaxde.algorithms import auto, de, jade, jde, jso, lshade, shade
+from jaxde.algorithms import auto, cmaes, de, jade, jde, jso, lshade, shade
 
 # An editable install keeps jaxde.problems and jaxde.experiments in other folders.
 __path__ = pkgutil.extend_path(__path__, __name__)
@@ -33,6 +33,7 @@ __all__ = [
     "Status",
     "algorithms",
     "auto",
+    "cmaes",
     "de",
     "jade",
     "jde",

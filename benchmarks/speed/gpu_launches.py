@@ -5,6 +5,7 @@
 It needs `pip install 'jax[cuda12]'` (6 GB) and no GPU. Nothing runs, so nothing is timed. The problem is a
 shifted sphere at D = 30 in float64, with 300,000 evaluations a run. A launch is a fusion, library call, sort
 or copy. A round is one pass of the search's loop; an inner loop counts once, and a branch as its dearest arm.
+An algorithm with phases has a count for each, after one for its hand-over between them if it has that.
 """
 
 import os
@@ -83,9 +84,13 @@ class Program:
         called = [self.launches(name) for name in re.findall(r"%[\w.-]+", line) if name in self.lines]
         return max(called) if operation == "conditional" else sum(called)
 
-    def dearest_loop(self):
-        """A shrinking population has a loop for each of its sizes."""
-        return max(self._launches_of(line) for line in self.lines["entry"] if " while(" in line)
+    def loops(self, has_phases):
+        """A shrinking population has a loop for each of its sizes, and phases have theirs inside one more."""
+        loops = [line for line in self.lines["entry"] if " while(" in line]
+        if has_phases:
+            bodies = [re.search(r"body=(%[\w.-]+)", line)[1] for line in loops]
+            loops = [line for body in bodies for line in self.lines[body] if " while(" in line]
+        return [self._launches_of(line) for line in loops]
 
 
 def main():
@@ -96,7 +101,10 @@ def main():
         compiled = compiled_for_a100(name)
         text, memory = compiled.as_text(), compiled.memory_analysis()
         size = memory.temp_size_in_bytes + memory.argument_size_in_bytes + memory.output_size_in_bytes
-        row(f"`{name}`", Program(text).dearest_loop(), len(TO_HOST.findall(text)), f"{size / 1e6:.0f}")
+        has_phases = isinstance(jaxde.algorithms.get(name), jaxde.parts.Phases)
+        loops = Program(text).loops(has_phases)
+        launches = ", ".join(map(str, loops)) if has_phases else max(loops)
+        row(f"`{name}`", launches, len(TO_HOST.findall(text)), f"{size / 1e6:.0f}")
 
 
 if __name__ == "__main__":

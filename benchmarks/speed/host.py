@@ -45,6 +45,10 @@ def host_search(dim: int, generations: int, name: str, ineq: Any, fun: Objective
     jaxde.minimize(fun, [-5] * dim, 5, ineq=ineq, algorithm=algorithm, max_generations=generations, host=True)
 
 
+def default_search(dim: int, generations: int, name: str, ineq: Any, fun: Objective) -> None:
+    jaxde.minimize(fun, [-5] * dim, 5, ineq=ineq, max_evals=MEMBERS * generations, host=True)
+
+
 def ask_tell_search(dim: int, generations: int, name: str, ineq: Any, fun: Objective) -> None:
     algorithm = jaxde.algorithms.get(name, population_size=MEMBERS)
     search = jaxde.AskTell([-5] * dim, 5, algorithm=algorithm, max_generations=generations)
@@ -76,6 +80,7 @@ def main() -> None:
         "`host=True`, de/rand/1/bin": (host_search, "de/rand/1/bin"),
         "`AskTell`, de/rand/1/bin": (ask_tell_search, "de/rand/1/bin"),
         "`host=True`, shade": (host_search, "shade"),
+        "`host=True`, auto": (default_search, "auto"),
     }
     header("Search", "D", "Constraints", "µs per evaluation", "Ratio to SciPy's best", "First call's extra s")
     for dim, ineq in [*((dim, None) for dim in DIMS), (DIMS[0], always_met)]:
@@ -90,6 +95,21 @@ def main() -> None:
                 ("", "") if function is scipy_search else (f"{cost / peer:.2f}", f"{first - warm:.1f}")
             )
             row(label, dim, 0 if ineq is None else 2, f"{cost:.2f}", ratio, extra)
+    header("10-D Rosenbrock with defaults", "µs per evaluation", "Ratio to SciPy's")
+    peer = with_objective(lambda fun: scipy.optimize.differential_evolution(fun, [(-5, 5)] * 10, rng=0).nfev)
+    cost = with_objective(lambda fun: jaxde.minimize(fun, [-5] * 10, 5, host=True).num_evals)
+    row("SciPy", f"{peer:.1f}", "")
+    row("`host=True`", f"{cost:.1f}", f"{cost / peer:.2f}")
+
+
+def with_objective(search: Callable[[Objective], int]) -> float:
+    """The microseconds per evaluation of a warm search of a cheap NumPy function, its own time included."""
+
+    def rosenbrock(x: Any) -> Any:
+        return (100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2).sum()
+
+    evaluations = search(rosenbrock)
+    return 1e6 * min(seconds(lambda: search(rosenbrock)) for _ in range(2)) / evaluations
 
 
 if __name__ == "__main__":

@@ -21,6 +21,7 @@ from jaxde._driver import program
 from jaxde._driver.compiler import in_transformation
 from jaxde._driver.devices import placed
 from jaxde._driver.result import Result
+from jaxde._driver.split import SplitSearch, is_small
 from jaxde._driver.watch import CompiledSearch, watch
 from jaxde._engine.evaluation import TILE_ROWS
 from jaxde._engine.model import Model
@@ -100,6 +101,11 @@ def _run(searched: Model | Suite, start: Any, stages: tuple[int, ...], runs: int
     algorithm, searched, start, keys = placed((options.algorithm, searched, start, keys), options.mesh)
     mesh = options.mesh if runs > 1 else None
     with _explaining_failures():
+        is_alone = options.mesh is None and options.runs is None
+        is_plain = is_alone and not in_transformation(algorithm, searched, start, keys)
+        if is_plain and isinstance(searched, Model) and is_small(algorithm, searched, start):
+            start = start if isinstance(start, State) else (start, streams(keys[0]))
+            return watch(SplitSearch(algorithm, searched, start), options.watcher, algorithm.name)
         if not isinstance(start, State):
             each = [streams(key, options.runs) for key in keys]
             start = program.start(

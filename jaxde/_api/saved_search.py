@@ -40,7 +40,7 @@ def search_record(
     else:
         assert run.first is not None
         (plan, stream), name = run.first, read_algorithm(algorithm).name
-        batch = to_numpy(run.ask().contents[1])
+        batch = to_numpy(run.batch)
         # The first sample is kept before rounding, so that any release starts from the very same members.
         sample = batch._flat
         sample[:, slice(None) if space.free is None else list(space.free)] = batch._points

@@ -34,7 +34,7 @@ def minimize(
     eq_tol: ArrayLike | None = None,
     integer: Any = None,
     grid: Any = None,
-    noisy: bool | None = None,
+    noisy: bool | str | None = None,
     batched: bool | None = None,
     algorithm: Algorithm | str | None = None,
     key: Key | None = None,

@@ -1,5 +1,6 @@
 """Questions that a run may ask about the other runs of its `vmap`, to skip work that none of them needs."""
 
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
@@ -41,3 +42,17 @@ def borrowed(is_sound: jax.Array, tree: _Tree) -> _Tree:
     """The tree; but under `vmap`, a run that is not sound gets that of one which is."""
     leaves, treedef = jax.tree.flatten(tree)
     return jax.tree.unflatten(treedef, _borrowed(is_sound, leaves))  # type: ignore[no-any-return]
+
+
+def alone_or_batched(
+    alone: Callable[[_Tree], jax.Array], batched: Callable[[_Tree], jax.Array]
+) -> Callable[[_Tree], jax.Array]:
+    """One function, written once for a single run and once for a run under `vmap`."""
+    function = custom_vmap(alone)
+
+    @function.def_vmap
+    def in_batch(size: int, is_batched: Any, tree: _Tree) -> tuple[jax.Array, bool]:
+        axes = jax.tree.map(lambda own: 0 if own else None, is_batched[0])
+        return jax.vmap(batched, (axes,), axis_size=size)(tree), True
+
+    return function

@@ -7,9 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxde._core.batching import alone_or_batched
 from jaxde._core.module import Module
 
 _Tree = TypeVar("_Tree")
+# Under vmap, comparing all pairs of this many rows is quicker than sorting them.
+_FEW_ROWS = 128
 
 
 def take(rows: Any, index: jax.Array) -> Any:
@@ -105,6 +108,28 @@ class Order:
             # Only NaN sorts after the +inf of a live row.
             keys = [jnp.where(live, key, np.nan) for key in keys]
         return lax.sort((*keys, lax.iota(np.int32, len(value))), num_keys=len(keys))[-1]
+
+    def ranks(self, fitness: Fitness) -> jax.Array:
+        """Each row's place from the best, which is 0. Of equals, the first comes first."""
+
+        def by_sorting(keys: Fitness) -> jax.Array:
+            index = lax.iota(np.int32, len(keys.value))
+            return jnp.zeros_like(index).at[Order().argsort(keys)].set(index, mode="promise_in_bounds")
+
+        def by_counting(keys: Fitness) -> jax.Array:
+            index = lax.iota(np.int32, len(keys.value))
+            others, own = jax.tree.map(lambda key: key[:, None], keys), keys
+            is_ahead = jnp.where(
+                index[:, None] < index, Order().no_worse(others, own), Order().better(others, own)
+            )
+            return jnp.sum(is_ahead, axis=0, dtype=np.int32)
+
+        keys = Fitness(fitness.value, self.excess(fitness))
+        return (
+            alone_or_batched(by_sorting, by_counting)(keys)
+            if len(keys.value) <= _FEW_ROWS
+            else by_sorting(keys)
+        )
 
     def gain(self, old: Fitness, new: Fitness, success: jax.Array) -> jax.Array:
         """The size of each success, as a finite weight; 0 for the rest.

@@ -1,6 +1,7 @@
 """What an algorithm holds, sees and proposes in a round."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -66,14 +67,28 @@ class Population(Module):
 
 
 class Probe(Module):
-    """A request for the value and derivatives at one point, at a cost of D + 1 evaluations if `wanted`.
+    """A request for the value and derivatives at a point, at a cost of D + 1 evaluations if `wanted`.
 
-    Where derivatives come from differences, `backward` takes them on the lower side of the point.
+    For several points, give every field a leading axis. The `Slope` then has one too.
+
+    Attributes:
+        backward: Where derivatives come from differences, take them on the lower side of the point.
+        known: The objective's value there if it has been evaluated, and else NaN. A probe with this field
+            pays neither for a known value (unless there are constraints) nor for gridded variables.
     """
 
     point: jax.Array
     wanted: Any
     backward: Any = False
+    known: jax.Array | None = None
+
+    def in_rows(self) -> "Probe":
+        """The same, with a leading axis on every field."""
+        rows = jnp.shape(self.point)[:-1] or (1,)
+        flags = jax.tree.map(
+            lambda leaf: jnp.broadcast_to(leaf, rows), (self.wanted, self.backward, self.known)
+        )
+        return Probe(jnp.reshape(self.point, (*rows, -1)), *flags)
 
 
 class Slope(Module):
@@ -105,12 +120,23 @@ class Proposal(Module):
             always a mask, without any rows that the budget could not pay for.
         notes: Anything that `update` needs to know, such as each trial's F and CR.
         probe: A request for derivatives, answered in `context.slope`.
+        spare: A proposal of n - 1 more points, of which the engine evaluates as many as make the round a
+            multiple of n. In `update` its `active` marks them. They can become the best point.
     """
 
     x: jax.Array
     active: Any = None
     notes: Any = None
     probe: Probe | None = None
+    spare: "Proposal | None" = None
+
+
+class Estimate(Module):
+    """A point, its mean fitness under noise, and the standard error of that. An inf means none yet."""
+
+    point: jax.Array
+    fitness: Fitness
+    stderr: jax.Array
 
 
 @dataclasses.dataclass(frozen=True)
@@ -131,6 +157,11 @@ class Context:
         slope: In `update`, the answer to the proposal's probe.
         eq_tol: Beside a slope, the tolerance of the equalities.
         reports_nan: Whether the engine warns of NaN in a proposal, which a repair should then leave there.
+        best_fitness: The plain fitness of `best_point`: without a penalty, and with any violation.
+        plain: In `update`, the plain fitness of the proposal's rows.
+        noisy: The problem's `noisy`: False, True or "common".
+        spacing: The step of each variable's grid, 0 for a continuous one; None if all are continuous.
+        decode: The map from points to the vectors, rounded to their grids, that the user's functions get.
     """
 
     draws: Draws
@@ -146,6 +177,11 @@ class Context:
     slope: Slope | None = None
     eq_tol: Any = None
     reports_nan: bool = False
+    best_fitness: Fitness | None = None
+    plain: Fitness | None = None
+    noisy: bool | str = False
+    spacing: jax.Array | None = None
+    decode: Callable[[jax.Array], jax.Array] = jnp.asarray
 
     @property
     def dim(self) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxde._core.bounds import read_points, read_space
-from jaxde._core.checks import check_number
+from jaxde._core.checks import check_choice, check_number
 from jaxde._core.dict_order import DictOrder, in_order, order_of
 from jaxde._core.modes import lenient
 from jaxde._core.precision import in_precision
@@ -76,7 +76,8 @@ class Problem:
         eq_tol: The tolerance of the equalities; 1e-4 by default.
         integer: A boolean mask, shaped like `x`, of the variables that are whole numbers.
         grid: A spacing for each variable, which then takes only its multiples; 0 is continuous.
-        noisy: Call `fun(x, key, *args)` with a fresh key for each evaluation.
+        noisy: Call `fun(x, key, *args)` with a fresh key for each evaluation. With "common", the points of
+            a round share one key, so that they are compared under the same conditions.
         batched: `fun`, `ineq` and `eq` take a batch of points (and keys), members first.
         name: A label for tables.
         optimum: The best known value, from which a study measures errors.
@@ -91,7 +92,7 @@ class Problem:
     ineq: Callable[..., Any] | None
     eq: Callable[..., Any] | None
     eq_tol: Any
-    noisy: bool
+    noisy: bool | str
     batched: bool
     name: str | None
     optimum: float | None
@@ -111,7 +112,7 @@ class Problem:
         eq_tol: ArrayLike | None = None,
         integer: Any = None,
         grid: Any = None,
-        noisy: bool | None = None,
+        noisy: bool | str | None = None,
         batched: bool | None = None,
         name: str | None = None,
         optimum: float | None = None,
@@ -128,7 +129,7 @@ class Problem:
             ineq=ineq,
             eq=eq,
             eq_tol=DEFAULT_EQ_TOL if eq_tol is None else check_number("eq_tol", eq_tol, low=0),
-            noisy=bool(noisy),
+            noisy=check_choice("noisy", noisy, ("common",)) if isinstance(noisy, str) else bool(noisy),
             batched=bool(batched),
             name=name,
             optimum=None if optimum is None else check_number("optimum", optimum),

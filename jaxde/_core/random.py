@@ -6,6 +6,7 @@
 population changes nothing for the live ones.
 """
 
+import enum
 import math
 from typing import Any
 
@@ -20,6 +21,17 @@ Shape = int | tuple[int, ...]
 
 _GOLDEN, _SILVER, _BRONZE = 0x9E3779B9, 0x6A09E667, 0xBB67AE85
 _MANY_WORDS = 512
+
+
+class Purpose(enum.IntEnum):
+    """Each use of a round's random stream draws from its own part of it."""
+
+    SAMPLE = 0
+    BEGIN = 1
+    PROPOSE = 2
+    UPDATE = 3
+    REPAIR = 4
+    HAND_OVER = 5
 
 
 def _word(value: int) -> np.uint32:
@@ -73,6 +85,10 @@ class Draws:
         self._stream = stream
         self._dtype = np.dtype(dtype)
         self._calls = purpose << 16
+
+    def apart(self, purpose: int) -> "Draws":
+        """A source for another purpose in the same round."""
+        return Draws(self._stream, self._dtype, purpose)
 
     def bits(self, shape: Shape = ()) -> jax.Array:
         """Uniform 32-bit words."""

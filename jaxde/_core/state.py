@@ -45,6 +45,8 @@ class Best(Module):
     point: jax.Array
     x: jax.Array
     fitness: Fitness
+    # Under an algorithm that averages noise out, the standard error of the value.
+    stderr: jax.Array | None = None
 
 
 class History(Module):

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -10,6 +11,7 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh
 
+from jaxde._core.batching import in_any_run
 from jaxde._core.checks import is_traced
 from jaxde._core.fitness import with_head
 from jaxde._core.module import Module
@@ -22,7 +24,9 @@ from jaxde._engine.algorithm import Algorithm
 from jaxde._engine.evaluation import TILE_ROWS
 from jaxde._engine.memory import check_state_fits, runs_at_once
 from jaxde._engine.model import Model
+from jaxde._engine.phases import BETWEEN, Phased
 from jaxde._engine.plan import Plan
+from jaxde._engine.rounds import current_phase, hand_over
 from jaxde._engine.stepping import PLAIN, Rounds
 from jaxde._engine.suite import Suite, stacked
 
@@ -149,6 +153,42 @@ def _advance_run(
             cut = state.replace(
                 population=state.population.head(rows), memory=algorithm.cut_memory(state.memory, rows)
             )
-        cut = lax.while_loop(goes_on, lambda state: rounds.step(algorithm, model, state), cut)
-        state = with_head(state, cut)
+        state = with_head(state, _loop(rounds, algorithm, model, goes_on, cut))
     return state
+
+
+def _loop(
+    rounds: Rounds, algorithm: Algorithm, model: Model, goes_on: Callable[[State], Any], state: State
+) -> State:
+    """Make rounds for as long as the run goes on: each phase in a loop of its own."""
+    if not isinstance(algorithm, Phased):
+        return lax.while_loop(goes_on, lambda state: rounds.step(algorithm, model, state), state)
+    count = len(algorithm.phases(state.memory))
+
+    def due(state: State) -> jax.Array:
+        return jnp.where(goes_on(state), current_phase(algorithm, model, state), np.int32(count))
+
+    def each_phase(carry: tuple[State, jax.Array]) -> tuple[State, jax.Array]:
+        state, number = carry
+        if algorithm.hands_over:
+            state, number = lax.while_loop(lambda carry: carry[1] == BETWEEN, set_up, carry)
+        # Under vmap the runs that are behind go first, so that the batch makes a phase together.
+        earliest = -in_any_run(-number)
+        for phase in range(count):
+
+            def one_round(carry: tuple[State, jax.Array], phase: int = phase) -> tuple[State, jax.Array]:
+                state = rounds.step(algorithm, model, carry[0], phase)
+                return state, due(state)
+
+            def lasts(carry: tuple[State, jax.Array], phase: int = phase) -> jax.Array:
+                return (carry[1] == phase) & (earliest == phase)
+
+            state, number = lax.while_loop(lasts, one_round, (state, number))
+        return state, number
+
+    def set_up(carry: tuple[State, jax.Array]) -> tuple[State, jax.Array]:
+        state = hand_over(algorithm, model, carry[0])
+        # A hand-over that names no phase would otherwise spin for ever.
+        return state, jnp.maximum(due(state), 0)
+
+    return lax.while_loop(lambda carry: in_any_run(carry[1] < count), each_phase, (state, due(state)))[0]

@@ -58,6 +58,14 @@ class Result(Module):
     state: State
 
     @property
+    def fun_stderr(self) -> jax.Array | None:
+        """The standard error of `fun`, where `auto` has averaged a noisy objective; otherwise None.
+
+        It is NaN if the search was stopped while `fun` was still a single draw.
+        """
+        return self.state.best.stderr
+
+    @property
     def history_evals(self) -> jax.Array | None:
         """The evaluation counts of the history. All runs share them, so they have no axis of runs."""
         history = self.state.history

@@ -1,5 +1,6 @@
 """Calling a traced problem on a batch."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +12,9 @@ from jax import lax
 from jaxde._core.batching import borrowed, in_any_run
 from jaxde._core.fitness import choose
 from jaxde._core.hardware import on_cpu
-from jaxde._engine.model import Model, Outputs
+from jaxde._core.population import Probe
+from jaxde._engine.model import Model, Outputs, Trace
+from jaxde._engine.probing import at_centres
 
 TILE_ROWS = 32
 
@@ -25,9 +28,7 @@ def evaluate(
     def at_rows(points: jax.Array, start: Any) -> Outputs:
         if not model.noisy:
             return model.at_rows(points)
-        key = jax.random.wrap_key_data(stream, impl="threefry2x32")
-        numbers = start + lax.iota(np.int32, len(points))
-        return model.at_rows(points, jax.vmap(jax.random.fold_in, (None, 0))(key, numbers))
+        return model.at_rows(points, row_keys(stream, start + lax.iota(np.int32, len(points)), model.noisy))
 
     if used_rows is None or rows <= TILE_ROWS or not on_cpu():
         return at_rows(x, 0)
@@ -35,7 +36,8 @@ def evaluate(
     # Each tile has a fixed cost, so large populations take larger ones. A batched `fun` has only one size.
     size = 2 * TILE_ROWS if rows > 6 * TILE_ROWS and not model.batch_rows else TILE_ROWS
 
-    skipped = np.int32(0) if first_row is None else first_row.astype(np.int32)
+    # Under vmap the runs share their tiles, or each would be gathered and each output selected.
+    skipped = np.int32(0) if first_row is None else -in_any_run(-first_row.astype(np.int32))
 
     def evaluate_tile(tile: jax.Array, outputs: Outputs) -> Outputs:
         start = jnp.minimum(skipped + tile * size, rows - size)
@@ -49,28 +51,50 @@ def evaluate(
         return value, ineq, eq
 
     blank = tuple(jnp.zeros((rows, *shape.shape), shape.dtype) for shape in model.traces[0].output_shapes)
-    tiles = (used_rows.astype(np.int32) - skipped + (size - 1)) // size
+    tiles = (in_any_run(used_rows.astype(np.int32)) - skipped + (size - 1)) // size
     return lax.fori_loop(np.int32(0), tiles, evaluate_tile, blank)  # type: ignore[no-any-return]
+
+
+def row_keys(stream: jax.Array, rows: jax.Array, noisy: bool | str) -> jax.Array:
+    """The key of each row's noise."""
+    key = jax.random.wrap_key_data(stream, impl="threefry2x32")
+    return jax.vmap(jax.random.fold_in, (None, 0))(key, 0 * rows if noisy == "common" else rows)
+
+
+def is_differentiable(model: Model) -> bool:
+    """Whether JAX can give the derivatives of the outputs."""
+    return _mode(model) is not None
 
 
 def autodiff(model: Model) -> Callable[[jax.Array], Outputs] | None:
     """The derivatives of the outputs at one searched point, or None if JAX cannot give them."""
-    if model.noisy:
+    mode = _mode(model)
+    return None if mode is None else mode(lambda point: model.at_point(model.space.decode(point)))
+
+
+def _mode(model: Model) -> Callable[..., Any] | None:
+    if model.noisy or not model.traces:
         return None
-    point = jax.ShapeDtypeStruct((model.space.dim,), model.space.layout.dtype)
+    return _mode_of(model.traces[0], jax.tree.structure(model.constants[0]))
+
+
+@functools.lru_cache(maxsize=64)
+def _mode_of(trace: Trace, constants: Any) -> Callable[..., Any] | None:
+    *data, point = trace.input_shapes
     # Reverse mode fails on while loops, forward mode on custom VJPs, and both on callbacks.
     for mode in (jax.jacrev, jax.jacfwd):
-        derivatives = mode(lambda point: model.at_point(model.space.decode(point)))
         try:
-            jax.eval_shape(derivatives, point)
+            jax.eval_shape(mode(trace, argnums=1), constants.unflatten(data), point)
         except (TypeError, ValueError, NotImplementedError):
             continue
-        return derivatives
+        return mode
     return None
 
 
-def slopes_at(model: Model, points: jax.Array, wanted: jax.Array) -> Outputs:
-    """The derivatives at the wanted points, and zeros at the rest, where nothing is ever differentiated."""
+def slopes_at(model: Model, probes: Probe, outputs: Outputs) -> Outputs:
+    """The derivatives at the wanted probes, and zeros at the rest, where nothing is ever differentiated."""
+    # A solver inside the objective may raise if it is differentiated where it has failed.
+    points, wanted = probes.point, probes.wanted & jnp.isfinite(at_centres(probes, outputs)[0])
     points = choose(wanted, points, points[jnp.argmax(wanted)][None])
 
     def at_points(model: Model, points: jax.Array) -> Outputs:

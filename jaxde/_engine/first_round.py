@@ -1,5 +1,6 @@
 """The start of a run: its first sample, and the state that follows from it."""
 
+import functools
 from typing import Any
 
 import jax
@@ -7,18 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxde._core.casting import dry_run
 from jaxde._core.fitness import Fitness, take
 from jaxde._core.population import Population, Proposal, into_box
-from jaxde._core.random import Draws, next_stream
-from jaxde._core.space import Space
+from jaxde._core.random import Draws, Purpose, next_stream
 from jaxde._core.state import Best, History, State, Status, counter_dtype
 from jaxde._engine import recording, records
 from jaxde._engine.constraints import Epsilon, plain_fitness
 from jaxde._engine.method import Method
 from jaxde._engine.model import Model, Outputs
 from jaxde._engine.newton import Lanes
+from jaxde._engine.phases import Phased, phase_count
 from jaxde._engine.plan import Plan
-from jaxde._engine.rounds import BEGIN, SAMPLE, Batch, Relaxation, ask, make_context, told_fitness, with_stop
+from jaxde._engine.rounds import Batch, Relaxation, ask, make_context, tell, told_fitness, with_stop
 from jaxde._engine.sampling import sample
 
 
@@ -29,7 +31,7 @@ def ask_first(algorithm: Method, model: Model, stream: jax.Array, plan: Plan) ->
     given = 0 if plan.x0 is None else len(plan.x0)
     parts = [] if plan.x0 is None else [space.restrict(plan.x0).astype(lower.dtype)]
     if given < plan.members:
-        draws = Draws(stream, lower.dtype, SAMPLE)
+        draws = Draws(stream, lower.dtype, Purpose.SAMPLE)
         parts.append(sample(algorithm.sampling, draws, plan.members - given, lower, upper))
     points = into_box(jnp.concatenate(parts), lower, upper)
     # Invalid bounds end the run at once, but the objective is still called, and must not hang on NaN.
@@ -90,7 +92,7 @@ def observed_shapes(algorithm: Method, model: Model, state: State) -> recording.
     """NaN in the shape of each quantity that the algorithm observes in a round."""
 
     def observed() -> recording.Records:
-        context = make_context(algorithm, model.space, state, BEGIN)
+        context = make_context(algorithm, model, state, Purpose.BEGIN)
         proposal = ask(algorithm, model, state)._proposal
         fitness = take(state.population.fitness, jnp.zeros(len(proposal.x), np.int32))
         return algorithm.observe(state.population, state.memory, proposal, fitness, context)
@@ -100,18 +102,52 @@ def observed_shapes(algorithm: Method, model: Model, state: State) -> recording.
 
 def begin(algorithm: Method, model: Model, state: State) -> State:
     """Let the algorithm set itself up on the state's evaluated population."""
-    context = make_context(algorithm, model.space, state, BEGIN)
+    context = make_context(algorithm, model, state, Purpose.BEGIN)
     population = state.population
     if population.rows > population.first_size:
         population = population.sorted(context.order).head(population.first_size)
     population, memory = jax.tree.map(_strongly_typed, algorithm.begin(population, context))
     state = state.replace(population=population, memory=memory, stream=next_stream(state.stream))
-    return check_stop(algorithm, state, model.space)
+    if isinstance(algorithm, Phased) and algorithm.estimate(memory) is not None:
+        state = state.replace(best=state.best.replace(stderr=jnp.full_like(state.best_fun, np.nan)))
+    if model.user_code is not None:
+        state = _with_room_to_learn(algorithm, model, state)
+    return check_stop(algorithm, state, model)
 
 
-def check_stop(algorithm: Method, state: State, space: Space) -> State:
+def _with_room_to_learn(algorithm: Method, model: Model, state: State) -> State:
+    """A memory that starts as 1 and learns 0.99 becomes a float from the start, and is never truncated."""
+
+    def after_round(phase: int, state: State) -> tuple[Population, Any]:
+        batch = ask(algorithm, model.replace(record=()), state, phase)
+        widths = (state.best.fitness.violation is not None, state.constraints is not None)
+        value = jnp.zeros(len(batch.active), state.best_fun.dtype)
+        ineq, eq = (jnp.zeros((len(value), int(width)), value.dtype) for width in widths)
+        told = tell(algorithm, model.replace(record=()), state, batch, (value, ineq, eq))
+        return told.population, told.memory
+
+    def is_cut(old: jax.Array, new: jax.Array) -> bool:
+        return bool(jnp.issubdtype(new.dtype, np.floating) and not jnp.issubdtype(old.dtype, np.floating))
+
+    for phase in range(phase_count(algorithm, state.memory)):
+        # One leaf that turns out to be a float may make another one.
+        while True:
+            before = (state.population, state.memory)
+            with dry_run():
+                after = jax.eval_shape(functools.partial(after_round, phase), state)
+            if not any(jax.tree.leaves(jax.tree.map(is_cut, before, after))):
+                break
+            population, memory = jax.tree.map(
+                lambda old, new: old.astype(new.dtype) if is_cut(old, new) else old, before, after
+            )
+            state = state.replace(population=population, memory=memory)
+    return state
+
+
+def check_stop(algorithm: Method, state: State, model: Model) -> State:
     """Apply the budget and the stopping rules before a run starts or goes on."""
-    population = algorithm.regrow(state.population, make_context(algorithm, space, state, BEGIN))
+    space = model.space
+    population = algorithm.regrow(state.population, make_context(algorithm, model, state, Purpose.BEGIN))
     state = with_stop(algorithm, state.replace(population=population), space)
     state = state.replace(stop=jnp.where(space.valid, state.stop, np.int32(Status.INVALID_BOUNDS.value)))
     # The loop may return a weak type as a strong one, and its next piece would then be compiled again.

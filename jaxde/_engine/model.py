@@ -43,6 +43,14 @@ class Trace:
         return cls(closed.jaxpr, constants_fingerprint(closed))
 
     @property
+    def input_shapes(self) -> list[jax.ShapeDtypeStruct]:
+        """The shapes of the constants, the data, x and any key."""
+        return [
+            jax.ShapeDtypeStruct(v.aval.shape, v.aval.dtype, weak_type=v.aval.weak_type)
+            for v in (*self._jaxpr.constvars, *self._jaxpr.invars)
+        ]
+
+    @property
     def digest(self) -> str:
         """A short text for it, which is the same in every process."""
         return _digest(self)
@@ -70,11 +78,7 @@ class Trace:
         if not self.has_rules:
             return self
         treedef: Any = jax.tree.structure(constants)
-        inputs = [
-            jax.ShapeDtypeStruct(v.aval.shape, v.aval.dtype, weak_type=v.aval.weak_type)
-            for v in (*self._jaxpr.constvars, *self._jaxpr.invars)
-        ]
-        count = treedef.num_leaves
+        inputs, count = self.input_shapes, treedef.num_leaves
         varied = [i for i in range(count) if of_data and jnp.issubdtype(inputs[i].dtype, np.floating)]
 
         def total(*inputs: jax.Array) -> jax.Array:
@@ -151,7 +155,7 @@ class Model(Module):
     constants: tuple[Any, ...] = ()
     traces: tuple[Trace, ...] = static(default=())
     batch_rows: tuple[int, ...] = static(default=())
-    noisy: bool = static(default=False)
+    noisy: bool | str = static(default=False)
     mesh: Mesh | None = static(default=None)
     record: Quantities = static(default=())
     user_code: Hashable = static(default=None)

@@ -20,6 +20,7 @@ from jaxde._core.state import Limits, counter_dtype, largest_count
 from jaxde._engine.memory import check_fits, check_population_fits
 from jaxde._engine.method import Method
 from jaxde._engine.model import Quantities
+from jaxde._engine.phases import most_members
 
 EVALS_PER_DIMENSION = 10_000
 _HISTORY_POINTS = 100
@@ -61,7 +62,8 @@ def make_plan(algorithm: Method, space: Space, rules: Rules, *, x0: Any = None, 
     limits = read_limits(space, rules)
     budget = None if limits.max_evals is None else int(limits.max_evals)
     members = algorithm.first_size(space.dim, budget)
-    check_population_fits(runs, members, space.layout)
+    rows = most_members(algorithm, space.dim, budget)
+    check_population_fits(runs, rows, space.layout)
     points = None if x0 is None else _read_x0(x0, space, budget, members)
     if limits.max_generations is None and budget is not None and budget < _FEWEST_SAMPLES * members:
         warn(
@@ -70,7 +72,7 @@ def make_plan(algorithm: Method, space: Space, rules: Rules, *, x0: Any = None, 
             "algorithm's population_size."
         )
     history = True if rules.record and (rules.history is None or rules.history is False) else rules.history
-    return Plan(limits, read_history(history, limits, members), points, members)
+    return Plan(limits, read_history(history, limits, rows), points, members)
 
 
 def check_size(algorithm: Method, rules: Rules, lower: Any, upper: Any, x0: Any, runs: int = 1) -> None:
@@ -78,7 +80,7 @@ def check_size(algorithm: Method, rules: Rules, lower: Any, upper: Any, x0: Any,
     if max(map(np.size, jax.tree.leaves((lower, upper, x0))), default=0) > _VAST:
         layout, free = measure(lower, upper, x0)
         budget = None if rules.max_evals is None else check_count("max_evals", rules.max_evals)
-        check_population_fits(runs, algorithm.first_size(max(free, 1), budget), layout)
+        check_population_fits(runs, most_members(algorithm, max(free, 1), budget), layout)
 
 
 def read_limits(space: Space, rules: Rules) -> Limits:

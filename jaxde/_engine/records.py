@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 
 from jaxde._core.fitness import Fitness, Order, choose, take
-from jaxde._core.population import Population
+from jaxde._core.population import Estimate, Population
 from jaxde._core.space import Space
 from jaxde._core.state import Best, History, State, Status, largest_count
 
@@ -25,11 +25,38 @@ def record(
     winner = _PLAIN.argmin(fitness)
     point, found = take((points, fitness), winner)
     improved = _PLAIN.better(found, state.best.fitness)
+    stderr = None if state.best.stderr is None else jnp.full_like(found.value, np.nan)
     return state.replace(
-        best=choose(improved, Best(point, space.decode(point), found), state.best),
+        best=choose(improved, Best(point, space.decode(point), found, stderr), state.best),
         num_evals=num_evals,
         history=state.history and _extend(state.history, state, fitness, active, num_evals),
         milestone_evals=None if state.milestone_evals is None else _milestone(state, fitness, active),
+    )
+
+
+def with_estimate(told: State, before: State, estimate: Estimate, space: Space) -> State:
+    """`told`, with the algorithm's estimate in place of all that the round's single draws have suggested."""
+    best = Best(estimate.point, space.decode(estimate.point), estimate.fitness, estimate.stderr)
+    best = jax.tree.map(lambda new, old: new.astype(old.dtype), best, told.best)
+    history, milestone = before.history, before.milestone_evals
+    if history is not None and told.history is not None:
+        index = lax.iota(np.int32, len(history.evals))
+        passed = (history.filled <= index) & (index < told.history.filled)
+        history = told.history.replace(fitness=choose(passed, best.fitness, history.fitness))
+    if milestone is not None:
+        is_new = (milestone == 0) & _reaches(_cautious(best), before.limits.milestone)
+        milestone = jnp.where(is_new, told.num_evals, milestone)
+    drawn = (told.best, told.history, told.milestone_evals)
+    best, history, milestone = choose(estimate.fitness.value < np.inf, (best, history, milestone), drawn)
+    return told.replace(best=best, history=history, milestone_evals=milestone)
+
+
+def _cautious(best: Best) -> Fitness:
+    """An estimate reaches a goal only with two standard errors to spare, and a single draw never."""
+    return (
+        best.fitness
+        if best.stderr is None
+        else best.fitness.replace(value=best.fitness.value + 2 * best.stderr)
     )
 
 
@@ -104,7 +131,7 @@ def reason_to_stop(state: State, space: Space, may_converge: Any = True) -> jax.
         spreads = [_spread(leaf, population) for leaf in jax.tree.leaves(population.fitness)]
         rules.append((Status.CONVERGED, may_converge & jnp.all(jnp.stack(spreads) <= limits.ftol)))
     if limits.target is not None:
-        rules.append((Status.TARGET, _reaches(state.best.fitness, limits.target)))
+        rules.append((Status.TARGET, _reaches(_cautious(state.best), limits.target)))
     stop: jax.Array = jnp.int32(Status.RUNNING.value)
     for status, applies in rules:
         stop = jnp.where(applies, np.int32(status.value), stop)

@@ -9,21 +9,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxde._core.casting import typed_like
 from jaxde._core.fitness import Fitness, Order, choose
 from jaxde._core.module import Module, static
 from jaxde._core.population import Context, Probe, Proposal, Slope, into_box
-from jaxde._core.random import Draws, next_stream
+from jaxde._core.random import Draws, Purpose, next_stream
 from jaxde._core.space import Layout, Space
 from jaxde._core.state import State, Status
-from jaxde._engine import differences, recording, records
+from jaxde._engine import probing, recording, records
 from jaxde._engine.constraints import Epsilon, plain_fitness
-from jaxde._engine.evaluation import autodiff, evaluate, slopes_at
+from jaxde._engine.evaluation import evaluate, is_differentiable, slopes_at
 from jaxde._engine.method import Method
 from jaxde._engine.model import Model, Outputs
 from jaxde._engine.newton import Lanes
-
-# Each use of a round's random stream draws from its own part of it.
-SAMPLE, BEGIN, _PROPOSE, _UPDATE, _REPAIR = range(5)
+from jaxde._engine.phases import Phased, actor, observed
 
 
 class Batch(Module):
@@ -43,6 +42,7 @@ class Batch(Module):
     _lanes: Lanes | None
     _layout: Layout = static()
     _lost: jax.Array | None = None
+    _phase: int | None = static(default=None)
 
     @property
     def x(self) -> Any:
@@ -67,8 +67,9 @@ def with_stop(algorithm: Method, state: State, space: Space) -> State:
     return state.replace(memory=memory, stop=stop)
 
 
-def make_context(algorithm: Method, space: Space, state: State, purpose: int) -> Context:
+def make_context(algorithm: Method, model: Model, state: State, purpose: Purpose) -> Context:
     """The run as the algorithm sees it."""
+    space = model.space
     lower, upper = space.box()
     progress = records.progress(state, lower.dtype)
     level = None
@@ -86,58 +87,64 @@ def make_context(algorithm: Method, space: Space, state: State, purpose: int) ->
         max_generations=state.limits.max_generations,
         best_point=state.best.point,
         reports_nan=state.lost_trials is not None,
+        best_fitness=state.best.fitness,
+        noisy=model.noisy,
+        spacing=None if space.spacing is None else space.restrict(space.spacing),
+        decode=space.decode,
     )
 
 
-def ask(algorithm: Method, model: Model, state: State, with_neighbours: bool = True) -> Batch:
-    """The next round's batch: probed points, their difference points if wanted, and then the trials."""
-    space = model.space
-    context = make_context(algorithm, space, state, _PROPOSE)
-    proposal = algorithm.propose(state.population, state.memory, context)
+def current_phase(algorithm: Method, model: Model, state: State) -> jax.Array:
+    """The index of the phase that is due, or `BETWEEN`."""
+    if not isinstance(algorithm, Phased):
+        return jnp.zeros((), np.int32)
+    context = make_context(algorithm, model, state, Purpose.HAND_OVER)
+    return jnp.asarray(algorithm.current(state.population, state.memory, context), np.int32)
+
+
+def hand_over(algorithm: Phased, model: Model, state: State) -> State:
+    """The state of a run that was between two phases, with the next one set up."""
+    before = (state.population, state.memory)
+    context = make_context(algorithm, model, state, Purpose.HAND_OVER)
+    population, memory = typed_like(before, algorithm.hand_over(*before, context))
+    return state.replace(population=population, memory=memory)
+
+
+def ask(
+    algorithm: Method, model: Model, state: State, phase: int | None = None, with_neighbours: bool = True
+) -> Batch:
+    """The next round's batch: probed points, their difference points if wanted, spare points, and the trials.
+
+    With a `phase`, the run must be in it, and the batch has that phase's own shape.
+    """
+    space, context = model.space, make_context(algorithm, model, state, Purpose.PROPOSE)
+    proposal = actor(algorithm, state.memory, phase).propose(state.population, state.memory, context)
     trials = into_box(proposal.x.astype(context.dtype), context.lower, context.upper)
     left = records.evals_allowed(state) - state.num_evals
     active, count, used_rows = _affordable(proposal.active, len(trials), left)
+    lost = None
+    if state.lost_trials is not None:
+        lost = jnp.sum(active & jnp.isnan(proposal.x).any(axis=1), dtype=np.int32)
 
-    lost = (
-        None
-        if state.lost_trials is None
-        else jnp.sum(active & jnp.isnan(proposal.x).any(axis=1), dtype=np.int32)
-    )
-
-    probes = [] if proposal.probe is None else [jax.tree.map(lambda a: jnp.asarray(a)[None], proposal.probe)]
     lanes = None if state.constraints is None else state.constraints.lanes
     if lanes is not None:
         trials, lanes = lanes.hand_over(trials, active, state.population.count)
-        probes.append(lanes.probes)
-    proposal = proposal.replace(x=trials, active=active)
-    if not probes:
-        return Batch(
-            active, space.decode(trials), trials, count, used_rows, proposal, None, None, space.layout, lost
-        )
-
-    asked = jax.tree.map(lambda *parts: jnp.concatenate(parts), *probes)
-    centres = into_box(asked.point.astype(context.dtype), context.lower, context.upper)
-    granted = asked.wanted & (jnp.cumsum(asked.wanted) * (context.dim + 1) <= left - count)
-    answered = Probe(centres, granted, asked.backward)
-    points, masks = [centres, trials], [granted, active]
-    if with_neighbours:
-        points.insert(1, differences.neighbours(answered, space))
-        masks.insert(1, jnp.repeat(granted, context.dim))
-    rows = jnp.concatenate(points)
-    count += (context.dim + 1) * jnp.sum(granted, dtype=count.dtype)
-    used_rows = None if used_rows is None else used_rows + (len(rows) - len(trials))
-    return Batch(
-        jnp.concatenate(masks),
-        space.decode(rows),
-        rows,
-        count,
-        used_rows,
-        proposal,
-        answered,
-        lanes,
-        space.layout,
-        lost,
-    )
+    probes = None
+    parts: list[tuple[jax.Array, jax.Array]] = []
+    if asked := [each for each in (proposal.probe, lanes and lanes.probes) if each is not None]:
+        is_constrained = state.best.fitness.violation is not None
+        probes, parts, cost = probing.grant(asked, space, left - count, is_constrained, with_neighbours)
+        count += cost
+    if (spare := proposal.spare) is not None:
+        points = into_box(spare.x.astype(context.dtype), context.lower, context.upper)
+        wanted, cost, _ = _affordable(-count % (len(points) + 1), len(points), left - count)
+        parts, spare, count = [*parts, (points, wanted)], Proposal(points, wanted), count + cost
+    proposal = proposal.replace(x=trials, active=active, spare=spare)
+    rows, mask = (jnp.concatenate(column) for column in zip(*parts, (trials, active), strict=True))
+    if used_rows is not None and parts:
+        used_rows += len(rows) - len(trials)
+    flat = space.decode(rows)
+    return Batch(mask, flat, rows, count, used_rows, proposal, probes, lanes, space.layout, lost, phase)
 
 
 def tell(
@@ -146,40 +153,43 @@ def tell(
     state: State,
     batch: Batch,
     outputs: Outputs,
-    derivatives: Any = None,
+    derivatives: Outputs | None = None,
 ) -> State:
     """The state after a batch's outputs. Without `derivatives`, probes are answered by differences."""
     space, proposal = model.space, batch._proposal
     plain = plain_fitness(outputs, model.eq_tol)
     told = records.record(state, batch._points, plain, batch.active, batch._count, space)
-    fitness = told_fitness(algorithm, model, outputs, batch.active)
-    context = make_context(algorithm, space, told, _UPDATE)
     first_trial = len(batch.active) - len(proposal.x)
-    trial_fitness = _rows(fitness, first_trial, None)
+    plain_trials = _rows(plain.or_worst(batch.active), first_trial, None)
+    context = dataclasses.replace(make_context(algorithm, model, told, Purpose.UPDATE), plain=plain_trials)
+    fitness = told_fitness(algorithm, model, _rows(outputs, first_trial, None), proposal.active)
 
-    if batch._probes is not None:
-        centres, count = batch._probes.point, len(batch._probes.point)
-        at_centres = _rows(outputs, 0, count)
-        if by_differences := derivatives is None:
-            around = _rows(outputs, count, first_trial)
-            derivatives = differences.slopes(batch._probes, at_centres, around, space)
+    if (probes := batch._probes) is not None:
+        at_centres = probing.at_centres(probes, outputs)
         slopes = Slope(
-            batch._probes.wanted, _rows(fitness, 0, count), at_centres, derivatives, by_differences
+            probes.wanted,
+            told_fitness(algorithm, model, at_centres, probes.wanted),
+            at_centres,
+            probing.by_differences(probes, outputs, space) if derivatives is None else derivatives,
+            derivatives is None,
         )
-        if proposal.probe is not None:
-            slope = jax.tree.map(lambda leaf: leaf[0], slopes)
+        if (probe := proposal.probe) is not None:
+            count = len(probe.in_rows().point)
+            own = slice(count) if probe.point.ndim > 1 else 0
+            slope = jax.tree.map(lambda leaf: leaf[own], slopes)
             context = dataclasses.replace(context, slope=slope, eq_tol=model.eq_tol)
-            proposal = proposal.replace(probe=proposal.probe.replace(point=centres[0]))
-            slopes = _rows(slopes, 1, None)
+            proposal = proposal.replace(probe=probe.replace(point=probes.point[own]))
+            slopes = _rows(slopes, count, None)
         if batch._lanes is not None and isinstance(method := algorithm.constraint_handling, Epsilon):
-            own = make_context(algorithm, space, told, _REPAIR)
-            lanes = batch._lanes.advance(slopes, own)
-            lanes = lanes.recruit(method, proposal.x, trial_fitness, proposal.active, own)
+            repair = make_context(algorithm, model, told, Purpose.REPAIR)
+            lanes = batch._lanes.advance(slopes, repair)
+            lanes = lanes.recruit(method, proposal.x, fitness, proposal.active, repair)
             told = told.replace(constraints=told.constraints.replace(lanes=lanes))
 
-    before = (state.population, state.memory)
-    after = algorithm.update(*before, proposal, trial_fitness, context)
-    population, memory = jax.tree.map(lambda new, old: jnp.asarray(new).astype(old.dtype), after, before)
+    before, acting = (state.population, state.memory), actor(algorithm, state.memory, batch._phase)
+    population, memory = typed_like(before, acting.update(*before, proposal, fitness, context))
+    if isinstance(algorithm, Phased) and (estimate := algorithm.estimate(memory)) is not None:
+        told = records.with_estimate(told, state, estimate, space)
     told = told.replace(
         population=population,
         memory=memory,
@@ -189,24 +199,27 @@ def tell(
     if state.lost_trials is not None and batch._lost is not None:
         told = told.replace(lost_trials=state.lost_trials + batch._lost)
     if state.history is not None:
-        observe = functools.partial(algorithm.observe, *before, proposal, trial_fitness, context)
+        observe = functools.partial(observed, acting, *before, proposal, fitness, context)
         told = recording.note(model, told, state.history.filled, observe)
     return with_stop(algorithm, told, space)
 
 
-def evaluated(algorithm: Method, model: Model, state: State) -> tuple[Batch, Outputs, Outputs | None]:
+def has_exact_slopes(algorithm: Method, model: Model) -> bool:
+    """Whether JAX answers the algorithm's probes. Ask only if there are any, since this traces a gradient."""
+    return (not isinstance(algorithm, Phased) or algorithm.uses_autodiff) and is_differentiable(model)
+
+
+def evaluated(
+    algorithm: Method, model: Model, state: State, phase: int | None = None
+) -> tuple[Batch, Outputs, Outputs | None]:
     """The next round's batch, its outputs, and the derivatives at its probes if JAX can give them."""
-    # Only a round with probes needs to know whether JAX can differentiate the problem.
-    batch = ask(algorithm, model, state, with_neighbours=False)
+    batch = ask(algorithm, model, state, phase, with_neighbours=False)
     if (probes := batch._probes) is None:
         return batch, evaluate(model, batch._flat, state.stream, batch._used_rows), None
-    if not (is_exact := autodiff(model) is not None):
-        batch = ask(algorithm, model, state)
-    first_row = jnp.where(jnp.any(probes.wanted), 0, len(batch.active) - len(batch._proposal.x))
-    outputs = evaluate(model, batch._flat, state.stream, batch._used_rows, first_row)
-    # A solver inside the objective may raise if it is differentiated where it has failed.
-    is_sound = probes.wanted & jnp.isfinite(outputs[0][: len(probes.wanted)])
-    return batch, outputs, slopes_at(model, probes.point, is_sound) if is_exact else None
+    if not (is_exact := has_exact_slopes(algorithm, model)):
+        batch = ask(algorithm, model, state, phase)
+    outputs = evaluate(model, batch._flat, state.stream, batch._used_rows, jnp.argmax(batch.active))
+    return batch, outputs, slopes_at(model, probes, outputs) if is_exact else None
 
 
 def with_trials(batch: Batch, trials: jax.Array) -> Batch:

@@ -26,9 +26,9 @@ class Rounds(Module):
         """The state that follows from the first sample's outputs."""
         return first_round.tell_first(algorithm, model, stream, plan, batch, outputs)
 
-    def step(self, algorithm: Method, model: Model, state: State) -> State:
-        """One round of a run that has not finished."""
-        return self.tell(algorithm, model, state, *rounds.evaluated(algorithm, model, state))
+    def step(self, algorithm: Method, model: Model, state: State, phase: int | None = None) -> State:
+        """One round of a run that has not finished; with a `phase`, of a run that is in it."""
+        return self.tell(algorithm, model, state, *rounds.evaluated(algorithm, model, state, phase))
 
     def tell(
         self,

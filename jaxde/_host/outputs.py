@@ -8,7 +8,8 @@ import numpy as np
 
 from jaxde._core.checks import unmasked
 from jaxde._core.space import Layout, Variable
-from jaxde._host.run import Floats, Told
+from jaxde._driver.turns import Told
+from jaxde._host.run import Floats
 
 
 def as_points(layout: Layout, flat: Floats) -> Any:

@@ -1,6 +1,7 @@
 """A search whose functions are called from Python: `host=True`."""
 
 import dataclasses
+import functools
 import time
 from concurrent.futures import Executor
 from typing import Any
@@ -14,15 +15,17 @@ from jaxde._core.notices import warn
 from jaxde._core.problem import Problem, exact_space
 from jaxde._core.state import State
 from jaxde._driver.result import Result
+from jaxde._driver.turns import Told
 from jaxde._driver.watch import SECONDS_PER_PIECE
 from jaxde._engine.algorithm import Algorithm, check_constraints
+from jaxde._engine.evaluation import row_keys
 from jaxde._engine.model import Model
 from jaxde._engine.plan import Key, Plan, streams
 from jaxde._host.outputs import Collector
-from jaxde._host.run import Run, Told, host_result, to_numpy
+from jaxde._host.run import Run, host_result, to_numpy
 from jaxde._host.task import Answers, Chunk, Task
 from jaxde._host.workers import Workers, hire
-from jaxde._saving.refresh import HostMarks, known_points, with_new_outputs
+from jaxde._saving.refresh import HostMarks, known_points, known_rows, with_new_outputs
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -126,7 +129,9 @@ class HostSearch:
         for number, run in enumerate(self._runs):
             with jax.enable_x64(True):
                 points = np.array(self._model.space.decode(known_points(run.state, self._model.space)))
-            told = self._evaluate(Chunk(points, self._keys(run, np.arange(len(points)), len(points))))
+                rows = np.flatnonzero(known_rows(run.state))
+            told = self._evaluate(Chunk(points[rows], self._keys(run, rows, len(points))))
+            told = told.spread(rows, len(points))
             with jax.enable_x64(True):
                 state = with_new_outputs(self._algorithm, self._model, run.state, told.outputs())
             self._runs[number] = Run(self._algorithm, self._model, state)
@@ -138,7 +143,7 @@ class HostSearch:
         if not self._noisy:
             return None
         stream = run.first[1] if run.first is not None and not run.started else run.state.stream
-        return np.asarray(_row_keys(stream, np.arange(size, dtype=np.int32)))[rows]
+        return np.asarray(_row_keys(stream, np.arange(size, dtype=np.int32), self._noisy))[rows]
 
     def _evaluate(self, chunk: Chunk) -> Told:
         answers = Answers()
@@ -167,8 +172,6 @@ def _stack(*leaves: Any) -> Any:
     return np.stack(leaves) if isinstance(leaves[0].dtype, np.dtype) else jnp.stack(leaves)
 
 
-@jax.jit
-def _row_keys(stream: jax.Array, rows: jax.Array) -> jax.Array:
-    """The key of each row's noise, as in a compiled search."""
-    key = jax.random.wrap_key_data(stream, impl="threefry2x32")
-    return jax.random.key_data(jax.vmap(jax.random.fold_in, (None, 0))(key, rows))
+@functools.partial(jax.jit, static_argnames="noisy")
+def _row_keys(stream: jax.Array, rows: jax.Array, noisy: bool | str) -> jax.Array:
+    return jax.random.key_data(row_keys(stream, rows, noisy))

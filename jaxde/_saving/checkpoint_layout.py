@@ -38,6 +38,7 @@ def state_record(state: State) -> Record:
         "best_x": state.best.x,
         "best_point": state.best.point,
         **_fitness_entries("best", state.best.fitness),
+        "best_stderr": state.best.stderr,
         "num_evals": state.num_evals,
         "num_generations": state.num_generations,
         "milestone_evals": state.milestone_evals,
@@ -94,7 +95,9 @@ def read_state(record: Record, layout: Layout, like: State | None = None) -> Sta
             size=arrays.get("population_size"),
         ),
         memory=None,
-        best=Best(arrays["best_point"], arrays["best_x"], _fitness(arrays, "best")),
+        best=Best(
+            arrays["best_point"], arrays["best_x"], _fitness(arrays, "best"), arrays.get("best_stderr")
+        ),
         constraints=None,
         stream=arrays["random_state"],
         limits=read_limits_entries(arrays),

@@ -10,7 +10,11 @@ import sys
 # For each module, the stored name of each class or function in it.
 _PLACES = {
     "jaxde._core.fitness": {"fitness/fitness": "Fitness"},
-    "jaxde._core.population": {"population/population": "Population", "population/probe": "Probe"},
+    "jaxde._core.population": {
+        "population/population": "Population",
+        "population/probe": "Probe",
+        "population/estimate": "Estimate",
+    },
     "jaxde._engine.constraints": {
         "constraints/feasibility-rules": "FeasibilityRules",
         "constraints/penalty": "Penalty",
@@ -18,7 +22,13 @@ _PLACES = {
     },
     "jaxde._engine.newton": {"newton/lanes": "Lanes"},
     "jaxde._engine.rounds": {"rounds/relaxation": "Relaxation"},
-    "jaxde.algorithms._auto.episodes": {"episodes/memory": "Memory", "episodes/episodes": "Episodes"},
+    "jaxde.algorithms._auto.cycle": {"auto/cycle": "Cycle"},
+    "jaxde.algorithms._auto.descents": {"auto/descents": "Descents", "auto/lanes": "Lanes"},
+    "jaxde.algorithms._auto.memory": {"auto/clock": "Clock", "auto/memory": "Memory"},
+    "jaxde.algorithms._auto.noise": {"auto/tally": "Tally", "auto/averages": "Averages"},
+    "jaxde.algorithms._auto.novelty": {"auto/seen": "Seen"},
+    "jaxde.algorithms._cma.cmaes": {"cma/restarted": "RestartedCMA"},
+    "jaxde.algorithms._cma.gaussian": {"cma/rates": "Rates", "cma/gaussian": "Gaussian"},
     "jaxde.algorithms._auto.evolution": {
         "evolution/box-evolution": "BoxEvolution",
         "evolution/episode-level": "EpisodeLevel",

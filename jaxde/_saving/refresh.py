@@ -95,13 +95,21 @@ def known_points(state: State, space: Space) -> jax.Array:
     return into_box(jnp.concatenate([state.best.point[None], state.population.x]), *space.box())
 
 
+def known_rows(state: State) -> jax.Array:
+    """Which of the `known_points` to evaluate: all but the rows that have never held a member."""
+    population = state.population
+    return jnp.append(True, (population.index < population.count) | (population.fitness.value < np.inf))
+
+
 @lenient_jit
 def with_new_outputs(algorithm: Method, model: Model, state: State, outputs: Outputs) -> State:
     """Forget all old values, count these for the `known_points`, and let the algorithm begin on them."""
     points = known_points(state, model.space)
-    active, plain = jnp.ones(len(points), bool), plain_fitness(outputs, model.eq_tol)
+    active, plain = known_rows(state), plain_fitness(outputs, model.eq_tol)
     state = state.replace(best=state.best.replace(fitness=state.best.fitness.or_worst(False)))
-    state = records.record(state, points, plain, active, len(points), model.space)
+    state = records.record(
+        state, points, plain, active, jnp.sum(active, dtype=state.num_evals.dtype), model.space
+    )
     population = state.population.replace(x=points, fitness=told_fitness(algorithm, model, outputs, active))
     return restart(algorithm, model, state.replace(population=population))
 

@@ -118,7 +118,7 @@ def resume(algorithm: Method, state: State, model: Model, rules: Rules, computat
     """The state under the given rules, marked as this computation's. Its history stays unless given anew."""
     limits = limits_on_resuming(state, model.space, rules)
     wanted = True if model.record and state.history is None and rules.history is None else rules.history
-    counts = read_history(wanted, limits, state.population.first_size)
+    counts = read_history(wanted, limits, state.population.x.shape[-2])
     state = state.replace(layout=dataclasses.replace(state.layout, order=model.space.layout.order))
     # The objective plays no part here, and would only cause another compilation.
     outline = model.replace(constants=(), traces=(), batch_rows=())
@@ -197,9 +197,7 @@ def _fit(
             return _Fitted(fresh, restarted=True)
         parts = jax.tree.unflatten(jax.tree.structure(inner_parts(fresh)), inner_leaves(state).values())
         state = with_inner_parts(state, parts)
-        return _Fitted(
-            state if limits is None else check_stop(algorithm, state, model.space), restarted=False
-        )
+        return _Fitted(state if limits is None else check_stop(algorithm, state, model), restarted=False)
 
     return jax.vmap(fit_run)(state) if state.num_evals.ndim else fit_run(state)
 

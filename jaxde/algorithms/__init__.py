@@ -1,6 +1,7 @@
 """Every algorithm, by name or by constructor."""
 
 from jaxde.algorithms._auto import auto
+from jaxde.algorithms._cma.cmaes import cmaes
 from jaxde.algorithms._de.arrde import arrde
 from jaxde.algorithms._de.cjade import cjade
 from jaxde.algorithms._de.classic import de, jde
@@ -40,6 +41,7 @@ __all__ = [
     "cde",
     "cjade",
     "clsrde",
+    "cmaes",
     "cobide",
     "colshade",
     "de",

@@ -20,6 +20,7 @@ from jaxde.parts.de import DE, SecondTrial
 from jaxde.parts.eigen import EigenCrossover, VectorCrossover
 from jaxde.parts.local_search import Descent, LocalSearch
 from jaxde.parts.mutation import CurrentToPbest, RandToPbest
+from jaxde.parts.phases import BETWEEN, Phases
 from jaxde.parts.pool import Pool
 from jaxde.parts.relaxed import RelaxedSuccessRateDE
 from jaxde.parts.repair import clip, midpoint, near_redraw, redraw, reflect, wrap
@@ -28,6 +29,7 @@ from jaxde.parts.success_parts import OrderedBranch, Perturbation, SuccessRateCo
 from jaxde.parts.success_rate import SuccessRateDE
 
 __all__ = [
+    "BETWEEN",
     "DE",
     "Algorithm",
     "Archive",
@@ -53,6 +55,7 @@ __all__ = [
     "Penalty",
     "PerCoordinate",
     "Perturbation",
+    "Phases",
     "Pool",
     "Population",
     "Preset",

@@ -9,7 +9,7 @@ from jax import lax
 
 from jaxde._core.fitness import Fitness, choose, take
 from jaxde._core.module import Module
-from jaxde._core.population import Context, Probe, into_box
+from jaxde._core.population import Context, Probe, Proposal, into_box
 
 _FEWEST_PAIRS, _MOST_PAIRS = 6, 128
 
@@ -130,6 +130,11 @@ class Descent(Module):
     def probe(self) -> Probe:
         """The probe for this round's proposal."""
         return Probe(self.trial, ~self.finished & self.needs_slope, self.looks_back)
+
+    @property
+    def proposal(self) -> Proposal:
+        """A whole round, for a descent that is a phase of its own."""
+        return Proposal(self.trial[None], self.wants_trial.astype(np.int32), probe=self.probe)
 
 
 def widths(context: Context) -> jax.Array:

@@ -1,6 +1,7 @@
 """`polish=`: any algorithm, with the end of its budget spent on a local search from the best point."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -8,13 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxde._core.fitness import Fitness, choose
+from jaxde._core.fitness import Fitness, choose, take
 from jaxde._core.module import Module
-from jaxde._core.population import Context, Population, Probe, Proposal
+from jaxde._core.population import Context, Estimate, Population, Probe, Proposal
 from jaxde._core.state import State
 from jaxde._engine.algorithm import Algorithm
 from jaxde._engine.method import Method
+from jaxde._engine.phases import most_members
 from jaxde.parts.local_search import Descent, LocalSearch
+from jaxde.parts.phases import Phase, Phases, observed
 
 
 def polished(algorithm: Algorithm, polish: Any) -> Algorithm:
@@ -77,7 +80,7 @@ class Memory(Module):
     took_round: jax.Array
 
 
-class Polished(Algorithm, kw_only=True):
+class Polished(Phases, kw_only=True):
     """Runs `base`, but holds it still near the end while `search` refines the best point.
 
     The base gets back what the search does not need. If it then finds a better point, that is refined too.
@@ -93,66 +96,37 @@ class Polished(Algorithm, kw_only=True):
         population, memory = self.base.begin(population, context)
         return population, self._first_memory(population, memory, context.num_evals)
 
-    def propose(self, population: Population, memory: Any, context: Context) -> Proposal:
-        proposal, descent = self.base.propose(population, memory.base, context), memory.descent
+    def phases(self, memory: Any) -> Sequence[Phase]:
+        own = self.base.phases(memory.base) if isinstance(self.base, Phases) else [self.base]
+        return [*map(_Searching, own), _Polishing(self.search)]
+
+    def current(self, population: Population, memory: Any, context: Context) -> jax.Array:
         is_due = memory.is_ending
         if context.max_evals is not None:
             is_due |= context.max_evals - context.num_evals < _allowance(population, context)
-        starts = descent.finished & memory.is_rough & is_due
-        polishing = starts | ~descent.finished
-
-        index = lax.iota(np.int32, len(proposal.x))
-        x = jnp.where((polishing & (index == 0))[:, None], descent.trial, proposal.x)
-        active = len(x) if proposal.active is None else proposal.active
-        own = (index == 0) & descent.wants_trial if jnp.ndim(active) else descent.wants_trial.astype(np.int32)
-        first_probe = Probe(context.best_point, True)
-        probe = choose(starts, first_probe, descent.probe)
-        if proposal.probe is not None:
-            probe = choose(polishing, probe, proposal.probe)
-        notes = _Notes(proposal.notes, starts, None if proposal.probe is None else proposal.probe.wanted)
-        return Proposal(x, jnp.where(polishing, own, active), notes, probe)
-
-    def update(
-        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
-    ) -> tuple[Population, Memory]:
-        notes, before = proposal.notes, (population, memory.base)
-        polishing = notes.starts | ~memory.descent.finished
-        assert proposal.probe is not None
-
-        def update_base() -> Any:
-            asked = notes.base_probed is not None
-            told = proposal.replace(notes=notes.base, probe=proposal.probe if asked else None)
-            seen = context if asked else dataclasses.replace(context, slope=None)
-            after = self.base.update(*before, told, fitness, seen)
-            return jax.tree.map(lambda new, old: jnp.asarray(new).astype(old.dtype), after, before)
-
-        population, base = lax.cond(polishing, lambda: before, update_base)
-        point = proposal.probe.point
-        descent = lax.cond(
-            notes.starts, lambda old: self.search.restart(old, point), lambda old: old, memory.descent
-        )
-        descent = self.search.update(descent, jax.tree.map(lambda leaf: leaf[0], fitness), context)
-        deadline = jnp.where(
-            notes.starts, context.num_evals + _allowance(population, context), memory.deadline
-        )
-        budget = context.max_generations if context.max_evals is None else context.max_evals
-        has_changed = jnp.any(context.best_point != memory.last_best) | (budget != memory.last_budget)
-        return population, memory.replace(
-            base=base,
-            descent=descent.replace(finished=descent.finished | (context.num_evals >= deadline)),
-            deadline=deadline,
-            is_rough=~polishing & (memory.is_rough | has_changed),
-            last_best=context.best_point,
-            last_budget=budget,
-            took_round=polishing,
+        own = self.base.current(population, memory.base, context) if isinstance(self.base, Phases) else 0
+        return jnp.where(
+            ~memory.descent.finished | (memory.is_rough & is_due), len(self.phases(memory)) - 1, own
         )
 
-    def observe(
-        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
-    ) -> dict[str, jax.Array]:
-        polishing = proposal.notes.starts | ~memory.descent.finished
-        own = proposal.replace(active=proposal.active & ~polishing, notes=proposal.notes.base)
-        return self.base.observe(population, memory.base, own, fitness, context)
+    def hand_over(self, population: Population, memory: Any, context: Context) -> tuple[Population, Memory]:
+        assert isinstance(self.base, Phases)
+        population, base = self.base.hand_over(population, memory.base, context)
+        return population, memory.replace(base=base)
+
+    @property
+    def hands_over(self) -> bool:
+        return isinstance(self.base, Phases) and self.base.hands_over
+
+    @property
+    def uses_autodiff(self) -> bool:
+        return not isinstance(self.base, Phases) or self.base.uses_autodiff
+
+    def most_members(self, dim: int, max_evals: int | None) -> int:
+        return most_members(self.base, dim, max_evals)
+
+    def estimate(self, memory: Any) -> Estimate | None:
+        return self.base.estimate(memory.base) if isinstance(self.base, Phases) else None
 
     def ends_generation(self, memory: Any) -> Any:
         return ~memory.took_round & self.base.ends_generation(memory.base)
@@ -182,10 +156,65 @@ class Polished(Algorithm, kw_only=True):
         return Memory(base, descent, zero, ~no, descent.point, zero, no, no)
 
 
-class _Notes(Module):
-    base: Any
-    starts: jax.Array
-    base_probed: Any
+@dataclasses.dataclass(frozen=True)
+class _Searching:
+    """One of the base algorithm's phases."""
+
+    phase: Phase
+
+    def propose(self, population: Population, memory: Memory, context: Context) -> Proposal:
+        return self.phase.propose(population, memory.base, context)
+
+    def update(
+        self, population: Population, memory: Memory, proposal: Proposal, fitness: Fitness, context: Context
+    ) -> tuple[Population, Memory]:
+        population, base = self.phase.update(population, memory.base, proposal, fitness, context)
+        has_changed = jnp.any(context.best_point != memory.last_best) | (
+            _budget(context) != memory.last_budget
+        )
+        return population, _after_round(memory, context, False).replace(
+            base=base, is_rough=memory.is_rough | has_changed
+        )
+
+    def observe(self, population: Population, memory: Memory, *rest: Any) -> dict[str, jax.Array]:
+        return observed(self.phase, population, memory.base, *rest)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Polishing:
+    """The local search. Its first round probes the best point."""
+
+    search: LocalSearch
+
+    def propose(self, population: Population, memory: Memory, context: Context) -> Proposal:
+        descent = memory.descent
+        return descent.proposal.replace(
+            probe=choose(descent.finished, Probe(context.best_point, True), descent.probe)
+        )
+
+    def update(
+        self, population: Population, memory: Memory, proposal: Proposal, fitness: Fitness, context: Context
+    ) -> tuple[Population, Memory]:
+        assert proposal.probe is not None
+        starts, point = memory.descent.finished, proposal.probe.point
+        descent = lax.cond(
+            starts, lambda old: self.search.restart(old, point), lambda old: old, memory.descent
+        )
+        descent = self.search.update(descent, take(fitness, jnp.int32(0)), context)
+        deadline = jnp.where(starts, context.num_evals + _allowance(population, context), memory.deadline)
+        return population, _after_round(memory, context, True).replace(
+            descent=descent.replace(finished=descent.finished | (context.num_evals >= deadline)),
+            deadline=deadline,
+            is_rough=False,
+        )
+
+
+def _after_round(memory: Memory, context: Context, is_polish: bool) -> Memory:
+    return memory.replace(last_best=context.best_point, last_budget=_budget(context), took_round=is_polish)
+
+
+def _budget(context: Context) -> jax.Array | None:
+    return context.max_generations if context.max_evals is None else context.max_evals
 
 
 def _allowance(population: Population, context: Context) -> jax.Array:

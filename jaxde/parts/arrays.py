@@ -9,6 +9,7 @@ import numpy as np
 from jax import lax
 from jax.typing import ArrayLike
 
+from jaxde._core.casting import is_dry_run
 from jaxde._core.fitness import choose, take, with_head
 
 __all__ = [
@@ -53,6 +54,9 @@ def when(condition: ArrayLike, change: Callable[[_Tree], _Tree], tree: _Tree) ->
 
     Unlike `lax.cond` it copies nothing, and under `vmap` it is skipped if no run needs it.
     """
+
+    if is_dry_run():
+        return change(tree)
 
     def turn(carry: tuple[ArrayLike, _Tree]) -> tuple[ArrayLike, _Tree]:
         return jnp.bool_(False), jax.tree.map(_like, change(carry[1]), carry[1])

@@ -48,7 +48,7 @@ class _CompiledRounds(ScipyRounds):
         state = super().tell_first(algorithm, model, stream, plan, batch, outputs)
         return state.replace(records={"calls": self._calls(batch, outputs)})
 
-    def step(self, algorithm: Method, model: Model, state: State) -> State:
+    def step(self, algorithm: Method, model: Model, state: State, phase: int | None = None) -> State:
         batch = rounds.ask(algorithm, model, state)
         if self.immediate:
             assert isinstance(algorithm, Strategy)

@@ -10,8 +10,9 @@ import numpy as np
 
 from jaxde._core.checks import unmasked
 from jaxde._core.state import State
+from jaxde._driver.turns import Told
 from jaxde._engine.binding import bind
-from jaxde._host.run import Floats, Run, Told
+from jaxde._host.run import Floats, Run
 from jaxde.scipy._box import Box, unit_model
 from jaxde.scipy._functions import LOWEST
 from jaxde.scipy._search import ScipyRounds, Setup
@@ -119,7 +120,7 @@ class HostSearch:
         )
 
     def _generation(self) -> tuple[Any, Recipes]:
-        return self._run.state.population, self._run.ask().contents[1]._proposal.notes
+        return self._run.state.population, self._run.batch._proposal.notes
 
     def _sweep(self) -> tuple[Floats, Floats]:
         """Build and evaluate the trials in turn, each from the members as the one before left them.

@@ -128,7 +128,7 @@ def test_what_is_known_of_a_host_objective(tmp_path):
     path, data = tmp_path / "run.npz", np.arange(3.0)
 
     def search(fun, *args):
-        options = {"algorithm": "de/rand/1/bin", "max_evals": 30, "checkpoint": path}
+        options = {"algorithm": "de/rand/1/bin", "max_evals": 120, "checkpoint": path}
         return jaxde.minimize(fun, [-5.0] * 3, 5, args=args, host=True, **options)
 
     def misfit(x, data, source):
@@ -151,9 +151,10 @@ def test_a_failed_write_leaves_the_old_file(path, whole, search, monkeypatch, fa
     before = path.read_bytes()
     monkeypatch.setattr(os, "fsync", fail)
     for attempt in (lambda: jaxde.save(path, whole), lambda: search(checkpoint=path)):
-        with pytest.raises(type(failure)):
+        with pytest.raises(type(failure)) as caught:
             attempt()
-    assert failure.partial_result.num_evals >= 500
+        assert isinstance(failure, KeyboardInterrupt) or str(path) in str(caught.value)
+    assert caught.value.partial_result.num_evals >= 500
     assert path.read_bytes() == before
     assert list(path.parent.iterdir()) == [path]
 

@@ -17,7 +17,7 @@ def clock(monkeypatch):
     """A clock that moves only when the test moves it."""
     clock = types.SimpleNamespace(now=0.0)
     clock.perf_counter = lambda: clock.now
-    for module in ("_driver.watch", "_driver.autosave", "_host.search"):
+    for module in ("_driver.watch", "_driver.split", "_saving.autosave", "_host.search"):
         monkeypatch.setattr(f"jaxde.{module}.time", clock)
     return clock
 

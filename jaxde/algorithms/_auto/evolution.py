@@ -43,14 +43,9 @@ class EpisodeLevel(Module):
 
     first_level: Any
 
-    @property
-    def tried(self) -> int:
-        """As in RDEx's memory. Here a generation is one round."""
-        return 0
-
 
 class ConstrainedEvolution(Module):
-    """DE/rand/1/exp as in εDE (Takahama and Sakai 2006). Among constraints, RDEx's greed loses basins.
+    """DE/rand/1/exp as in εDE (Takahama and Sakai 2006). RDEx would settle too soon in one feasible region.
 
     Attributes:
         method: The ε method, which starts again in each episode; None for other ways of ranking.
@@ -72,6 +67,7 @@ class ConstrainedEvolution(Module):
         base, plus, minus = (take(members.x, donor) for donor in taken[1:])
         mutants = midpoint(base + self.scale_factor * (plus - minus), members.x, context)
         crossed = exponential(jnp.full(members.rows, self.crossover_rate, context.dtype), context)
+        crossed &= memory.first_level >= 0
         return Proposal(jnp.where(crossed, mutants, members.x), members.count)
 
     def update(
@@ -88,6 +84,8 @@ class ConstrainedEvolution(Module):
             sampled = self.method.first_level(fitness.violation)
             memory = EpisodeLevel(jnp.where(memory.first_level < 0, sampled, memory.first_level))
             order = Order(self.method.level(memory.first_level, context.progress))
+        else:
+            memory = EpisodeLevel(jnp.zeros_like(memory.first_level))
         wins = proposal.active & order.no_worse(fitness, members.fitness)
         x, fitness = choose(wins, (proposal.x, fitness), (members.x, members.fitness))
         return with_head(population, members.replace(x=x, fitness=fitness).sorted(order)), memory

@@ -1,27 +1,21 @@
 """How `auto` divides its budget. Every length is in evaluations."""
 
 import dataclasses
-import enum
+import math
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
 from jaxde.parts import Context, Module
 from jaxde.parts.size import EVALS_PER_DIMENSION
 
 _FEWEST_MEMBERS, _MOST_MEMBERS = 8, 1000
-# Separate basins are found by restarts that keep nothing, so those come first.
-_WHOLE_EPISODES = 8
-
-
-class Kind(enum.IntEnum):
-    """The search that opens an episode. A descent closes each."""
-
-    SHORT = 0
-    SWEEP = 1
-    LONG = 2
+_MANY_MAGNITUDES = 1e3
+_FEW_VARIABLES = 100
+_LONG_BUDGET = 25_000
 
 
 class Schedule(Module):
@@ -29,73 +23,118 @@ class Schedule(Module):
 
     Attributes:
         opening_share: The opening takes this share of what is left, divided by D, and at most half.
-        least_opening: Or this many times D, if that is more.
-        short: A short DE takes this many times D.
-        patience: A sweep ends after this many times D without a leap.
-        patience_share: Or after this share of what is left, if that is less.
-        longest: A long DE takes at most this many times D².
-        slowness: Or this many times as long under constraints, where the DE is a slower one.
-        iterations: A descent may take this many gradients, and a twentieth more for each variable.
-        growth: The population grows with this power of a DE's length.
-        hopeless: A DE ends when its spread of values is this share of its distance from the record.
-        ends_at: A DE stops at this share of RDEx's own plan, whose last part only refines.
-        logarithmic_share: The share of fresh points that are even in the logarithm of a wide range.
-        partial_share: The share of later short episodes that search only some of the variables.
-        kept_share: The chance that such an episode starts a variable at the record's value.
     """
 
     opening_share: Any = 1.5
     least_opening: Any = 60.0
+    most_opening: Any = 0.5
+    scouts: Any = 20
+    per_lane: Any = 20.0
+    iterations: Any = 100.0
+    lead: Any = 3.0
+    grace: Any = 8
+    slow: Any = 1e-3
+    forgetting: Any = 0.3
+    whole_starts: Any = 8
     short: Any = 30.0
     patience: Any = 200.0
     patience_share: Any = 0.06
+    gridded_patience: Any = 0.2
+    cma_share: Any = 0.2
+    least_cma: Any = 2000.0
+    cma_size: Any = 3.0
+    cma_growth: Any = 2.0
+    cma_scale: Any = 0.12
+    least_search: Any = 100.0
+    least_long: Any = 500.0
+    cma_patience: Any = 1.0
+    cma_hopeless: Any = 1e-3
     longest: Any = 2000.0
     slowness: Any = 3.0
-    iterations: Any = 100.0
     growth: Any = 0.5
     hopeless: Any = 1e-3
     ends_at: Any = 0.8
     logarithmic_share: Any = 0.5
     partial_share: Any = 0.75
     kept_share: Any = 0.6
+    noisy_generations: Any = 120.0
+    noisy_scale: Any = 0.2
+    race_share: Any = 0.03
+    averaging: Any = 4.0
 
     def members(self, dim: int, length: Any, numbers: Any = jnp) -> Any:
         """The first size of a DE: RDEx's 18 D at the usual budget."""
         size = 18 * dim * (length / (EVALS_PER_DIMENSION * dim)) ** self.growth
         return numbers.clip(size, _FEWEST_MEMBERS, _MOST_MEMBERS)
 
-    def most_members(self, dim: int, max_evals: int | None) -> int:
-        """The rows that the longest DE needs."""
-        return int(self.members(dim, min(max_evals or EVALS_PER_DIMENSION * dim, self.longest * dim**2), np))
-
     def opening(self, dim: int, left: jax.Array) -> jax.Array:
-        """The length of a series of short episodes."""
-        return jnp.maximum(jnp.minimum(self.opening_share / dim, 0.5) * left, self.least_opening * dim)
+        """The length of a series of descents from random points."""
+        length = jnp.maximum(self.opening_share / dim * left, self.least_opening * dim)
+        return jnp.minimum(length, self.most_opening * left)
 
-    def search(
-        self, kind: jax.Array, episodes: jax.Array, dim: int, left: jax.Array, is_slow: bool
-    ) -> jax.Array:
-        """The length of an episode's search. Every second short one is just its sample."""
-        short = jnp.where(episodes % 2 == 0, jnp.minimum(self.short * dim, left / 4), 0)
-        sweep = jnp.minimum(self.patience * dim, self.patience_share * left)
-        for_descent = jnp.minimum(jnp.maximum(0.02 * left, 30 * dim), 0.15 * left)
-        long = jnp.minimum(left - for_descent, self.longest * dim**2 * (self.slowness if is_slow else 1))
-        return jnp.maximum(jnp.select([kind == Kind.SHORT, kind == Kind.SWEEP], [short, sweep], long), 1)
+    def lanes(self, dim: int, length: jax.Array) -> jax.Array:
+        """How many descents to run at once, so that each lane has time for a few."""
+        return jnp.ceil(length / (self.per_lane * (dim + 6))).astype(np.int32)
 
-    def kept(self, kind: jax.Array, episodes: jax.Array, context: Context) -> jax.Array:
-        """The variables that an episode takes from the record, which is often right in part. Never all."""
-        draws, dim = context.draws, context.dim
-        is_partial = (
-            (kind == Kind.SHORT) & (episodes >= _WHOLE_EPISODES) & draws.chance(self.partial_share, ())
+    def sweep(self, dim: int, left: jax.Array, gridded: ArrayLike) -> jax.Array:
+        """How long a sweep goes on without a leap."""
+        return jnp.minimum(
+            self.patience * dim, (self.patience_share + self.gridded_patience * gridded) * left
         )
-        is_kept = is_partial & draws.chance(self.kept_share, (dim,))
-        return jnp.asarray(is_kept & (np.arange(dim) != draws.below(dim)))
+
+    def cma(self, dim: int, left: jax.Array) -> jax.Array:
+        """The length of a series of CMA runs."""
+        length = jnp.maximum(self.cma_share * left, self.least_cma * dim)
+        return jnp.where(left - length < self.least_long * dim, left, length)
+
+    def long(self, dim: int, left: jax.Array, is_slow: bool) -> jax.Array:
+        """The length of a long DE."""
+        return jnp.minimum(
+            self.before_descent(dim, left), self.longest * dim**2 * (self.slowness if is_slow else 1)
+        )
+
+    def before_descent(self, dim: int, left: jax.Array) -> jax.Array:
+        """What a search may take, and leave enough for the descent that follows it."""
+        return left - jnp.minimum(jnp.maximum(0.02 * left, 30 * dim), 0.15 * left)
+
+    def descent(self, dim: int) -> Any:
+        """The most that a lone descent may take. An iteration is a gradient and two points on its line."""
+        return self.iterations * (1 + dim / 20) * (dim + 3)
+
+    def fresh_points(self, rows: int, context: Context) -> jax.Array:
+        """Random points. Where a range spans many magnitudes, some are even in its logarithm."""
+        lower, upper, share = context.lower, context.upper, context.draws.uniform((rows, context.dim))
+        ratio = upper / lower
+        is_wide = jnp.isfinite(ratio) & (ratio > 0) & (jnp.maximum(ratio, 1 / ratio) > _MANY_MAGNITUDES)
+        by_magnitude = lower * jnp.exp(share * jnp.log(jnp.where(is_wide, ratio, 1)))
+        drawn = context.draws.chance(self.logarithmic_share, (rows, 1))
+        return jnp.where(is_wide & drawn, by_magnitude, lower + share * (upper - lower))
+
+    def kept(self, starts: jax.Array, shape: tuple[int, ...], context: Context) -> jax.Array:
+        """The variables that a start takes from the best point, which is often right in part. Never all.
+
+        Separate basins are found by starts that keep nothing, so those come first.
+        """
+        draws, dim = context.draws, context.dim
+        is_partial = (starts >= self.whole_starts) & draws.chance(self.partial_share, (*shape, 1))
+        is_kept = is_partial & draws.chance(self.kept_share, (*shape, dim))
+        return jnp.asarray(is_kept & (np.arange(dim) != draws.below(dim, (*shape, 1))))
 
     def clock(self, context: Context, start: jax.Array, length: jax.Array) -> Context:
-        """The context of a search that began at the count `start`."""
+        """The context of a DE that began at the count `start`."""
         progress = self.ends_at * jnp.minimum((context.num_evals - start) / length, 1)
         return dataclasses.replace(context, max_evals=length, progress=progress.astype(context.dtype))
 
-    def descent(self, dim: int) -> Any:
-        """The most that a descent may take. An iteration is a gradient and two points on its line."""
-        return self.iterations * (1 + dim / 20) * (dim + 3)
+
+def sample_size(dim: int, max_evals: int | None) -> int:
+    """The first sample. All shapes follow from it, so it has only a few values, whatever the budget."""
+    budget = max_evals or EVALS_PER_DIMENSION * dim
+    if dim > _FEW_VARIABLES:
+        return min(2 ** math.ceil(math.log2(Schedule().members(dim, budget, np))), _MOST_MEMBERS)
+    usual = max(2 * dim, _FEWEST_MEMBERS)
+    return _FEWEST_MEMBERS if budget < 8 * usual else usual if budget <= _LONG_BUDGET * dim else 2 * usual
+
+
+def population_rows(dim: int, sample: int) -> int:
+    """The rows that the longest DE needs."""
+    return sample if dim > _FEW_VARIABLES else max(sample, min(9 * sample, 36 * max(dim, 2), _MOST_MEMBERS))

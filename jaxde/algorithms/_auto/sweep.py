@@ -9,7 +9,7 @@ from jaxde.parts import Context, Fitness, Module, Proposal, choose, take
 
 # As shares of a range. A shorter move than a leap only refines, which descent does better.
 _SHORTEST, _LEAP = 3e-3, 2e-2
-_FEWEST_ROWS = 8
+_FEWEST_ROWS, _MOST_ROWS, _ROUNDS = 8, 256, 50
 
 
 class Sweep(Module):
@@ -19,8 +19,12 @@ class Sweep(Module):
     fitness: Fitness
     merged: jax.Array
 
-    def propose(self, rows: int, context: Context) -> Proposal:
-        """The merged point if it is new, and then the point with one coordinate after another moved."""
+    def propose(self, rows: int, patience: jax.Array, context: Context) -> Proposal:
+        """The merged point if it is new, and then the point with one coordinate after another moved.
+
+        A sweep with much `patience`, in evaluations, makes wide rounds.
+        """
+        rows = max(rows, min(context.dim, _MOST_ROWS))
         draws, index = context.draws, lax.iota(np.int32, rows)
         coordinate = (draws.below(context.dim) + index) % context.dim
         old, lower, upper = take((self.point, context.lower, context.upper), coordinate)
@@ -29,7 +33,8 @@ class Sweep(Module):
         new = jnp.where((lower <= new) & (new <= upper), new, draws.uniform(rows, lower, upper))
         x = jnp.where(coordinate[:, None] == lax.iota(np.int32, context.dim), new[:, None], self.point)
         x = choose((index == 0) & jnp.any(self.merged != self.point), self.merged[None], x)
-        return Proposal(x, min(rows, max(context.dim, _FEWEST_ROWS)))
+        fewest = max(context.dim, _FEWEST_ROWS)
+        return Proposal(x, jnp.minimum(jnp.maximum(patience / _ROUNDS, fewest), rows).astype(np.int32))
 
     def update(self, x: jax.Array, fitness: Fitness, context: Context) -> tuple["Sweep", jax.Array]:
         """The sweep after a round, and whether it leapt."""

@@ -1,5 +1,7 @@
 """IMODE: three mutations that share a very large population, and a local search at the end."""
 
+import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -36,6 +38,7 @@ from jaxde.parts.adaptation import Centres
 from jaxde.parts.arrays import put, ratio
 from jaxde.parts.checks import check_enough
 from jaxde.parts.crossover import exponential_unwrapped
+from jaxde.parts.phases import Phase, Phases
 from jaxde.parts.recipe import Handling
 
 _OPERATORS = 3
@@ -110,7 +113,7 @@ class Searching(Module):
     odds: jax.Array
 
 
-class MemeticDE(DE, kw_only=True):
+class MemeticDE(Phases, DE, kw_only=True):
     """A shrinking DE whose late generations may end with a local search from the best member."""
 
     search: LocalSearch
@@ -120,53 +123,61 @@ class MemeticDE(DE, kw_only=True):
         odds = jnp.asarray(_ODDS_AFTER_GAIN, context.dtype)
         return population, (inner, Searching(self.search.idle(population), context.num_evals, odds))
 
-    def propose(self, population: Population, memory: Any, context: Context) -> Proposal:
-        inner, descent = memory[0], memory[1].descent
-        trials = super().propose(population, inner, context)
-        # Writing one row in place would fuse with the trials into a kernel that does not vectorise.
-        return Proposal(
-            choose(descent.finished | (population.index > 0), trials.x, descent.trial[None]),
-            jnp.where(descent.finished, population.count, descent.wants_trial),
-            trials.notes,
-            descent.probe,
-        )
+    def phases(self, memory: Any) -> Sequence[Phase]:
+        return _Evolving(self), _Descending(self.search)
 
-    def update(
-        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
-    ) -> tuple[Population, Any]:
-        inner, searching = memory
-        evolves = searching.descent.finished
-        population, inner = when(
-            evolves, lambda run: DE.update(self, *run, proposal, fitness, context), (population, inner)
-        )
-        population, searching = when(
-            ~evolves, lambda run: self._descend(*run, fitness, context), (population, searching)
-        )
-        due = evolves & (context.progress > _SEARCHES_FROM) & context.draws.chance(searching.odds)
-        return population, (inner, when(due, lambda idle: self._start(population, idle, context), searching))
-
-    def observe(
-        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
-    ) -> dict[str, jax.Array]:
-        trials = proposal.replace(active=proposal.active & memory[1].descent.finished)
-        return super().observe(population, memory[0], trials, fitness, context)
+    def current(self, population: Population, memory: Any, context: Context) -> jax.Array:
+        return jnp.where(memory[1].descent.finished, 0, 1)
 
     def ends_generation(self, memory: Any) -> Any:
         return memory[1].descent.finished
 
-    def _start(self, population: Population, searching: Searching, context: Context) -> Searching:
-        # This is the budget of evaluations, or what a budget of generations comes to at the rate so far.
-        budget = context.num_evals / context.progress
-        return searching.replace(
-            descent=self.search.restart(searching.descent, population.x[0]),
-            ends_at=context.num_evals + jnp.ceil(_SEARCH_BUDGET * budget).astype(context.num_evals.dtype),
-        )
+    def cut_memory(self, memory: Any, rows: int) -> Any:
+        return super().cut_memory(memory[0], rows), memory[1]
 
-    def _descend(
-        self, population: Population, searching: Searching, fitness: Fitness, context: Context
-    ) -> tuple[Population, Searching]:
-        """One round of the search. If it ends with a gain, its point replaces the worst member."""
-        order, first = context.order, jnp.int32(0)
+
+@dataclasses.dataclass(frozen=True)
+class _Evolving:
+    """A generation, which may start a search."""
+
+    de: MemeticDE
+
+    def propose(self, population: Population, memory: Any, context: Context) -> Proposal:
+        return DE.propose(self.de, population, memory[0], context)
+
+    def update(
+        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
+    ) -> tuple[Population, Any]:
+        population, inner = DE.update(self.de, population, memory[0], proposal, fitness, context)
+
+        def start(searching: Searching) -> Searching:
+            # This is the budget of evaluations, or what a budget of generations comes to at the rate so far.
+            budget = context.num_evals / context.progress
+            return searching.replace(
+                descent=self.de.search.restart(searching.descent, population.x[0]),
+                ends_at=context.num_evals + jnp.ceil(_SEARCH_BUDGET * budget).astype(context.num_evals.dtype),
+            )
+
+        is_due = (context.progress > _SEARCHES_FROM) & context.draws.chance(memory[1].odds)
+        return population, (inner, when(is_due, start, memory[1]))
+
+    def observe(self, population: Population, memory: Any, *rest: Any) -> dict[str, jax.Array]:
+        return DE.observe(self.de, population, memory[0], *rest)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Descending:
+    """A round of the search. If it ends with a gain, its point replaces the worst member."""
+
+    search: LocalSearch
+
+    def propose(self, population: Population, memory: Any, context: Context) -> Proposal:
+        return memory[1].descent.proposal  # type: ignore[no-any-return]
+
+    def update(
+        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
+    ) -> tuple[Population, Any]:
+        (inner, searching), order, first = memory, context.order, jnp.int32(0)
         descent = self.search.update(searching.descent, take(fitness, first), context)
         cost = jnp.where(descent.wants_trial, 1, context.dim + 1)
         finished = descent.finished | (context.num_evals + cost > searching.ends_at)
@@ -178,10 +189,7 @@ class MemeticDE(DE, kw_only=True):
 
         odds = jnp.where(gained, _ODDS_AFTER_GAIN, _ODDS_AFTER_NONE)
         searching = searching.replace(descent=descent.replace(finished=finished), odds=odds)
-        return when(gained, admit, population), searching
-
-    def cut_memory(self, memory: Any, rows: int) -> Any:
-        return super().cut_memory(memory[0], rows), memory[1]
+        return when(gained, admit, population), (inner, searching)
 
 
 def six_d_squared(dim: int, max_evals: int | None) -> int:

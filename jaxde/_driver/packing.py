@@ -1,0 +1,56 @@
+"""A pytree as one vector for each dtype. Passing its leaves one by one costs more than a small round."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any, Generic, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+_Tree = TypeVar("_Tree")
+Vectors = Sequence[jax.Array]
+
+
+@dataclasses.dataclass(frozen=True)
+class Packing(Generic[_Tree]):
+    """How a pytree lies in its vectors. `places` has each leaf's vector, start and shape."""
+
+    treedef: Any
+    dtypes: tuple[Any, ...]
+    places: tuple[tuple[int, int, tuple[int, ...]], ...]
+
+    @classmethod
+    def of(cls, tree: _Tree) -> "Packing[_Tree]":
+        """The packing of a tree of arrays, or of their shapes."""
+        leaves, treedef = jax.tree.flatten(tree)
+        ends: dict[Any, int] = {}
+        places = []
+        for leaf in leaves:
+            start = ends.setdefault(leaf.dtype, 0)
+            places.append((list(ends).index(leaf.dtype), start, leaf.shape))
+            ends[leaf.dtype] += math.prod(leaf.shape)
+        return cls(treedef, tuple(ends), tuple(places))
+
+    @property
+    def shapes(self) -> _Tree:
+        """The tree, with the shape and dtype of each leaf."""
+        leaves = (jax.ShapeDtypeStruct(shape, self.dtypes[which]) for which, _, shape in self.places)
+        return self.treedef.unflatten(leaves)  # type: ignore[no-any-return]
+
+    def pack(self, tree: _Tree, on_host: bool = False) -> Vectors:
+        """The vectors."""
+        groups: list[list[Any]] = [[] for _ in self.dtypes]
+        for leaf, (which, _, _) in zip(jax.tree.leaves(tree), self.places, strict=True):
+            groups[which].append(leaf)
+        numbers: list[Any] = [np if on_host and isinstance(dtype, np.dtype) else jnp for dtype in self.dtypes]
+        return [xp.concatenate([*map(xp.ravel, group)]) for xp, group in zip(numbers, groups, strict=True)]
+
+    def unpack(self, vectors: Vectors, on_host: bool = False) -> _Tree:
+        """The tree. Only JAX can hold the random keys that a custom algorithm may keep."""
+        arrays = [np.asarray(v) if on_host and isinstance(v.dtype, np.dtype) else v for v in vectors]
+        return self.treedef.unflatten(  # type: ignore[no-any-return]
+            arrays[which][start : start + math.prod(shape)].reshape(shape)
+            for which, start, shape in self.places
+        )

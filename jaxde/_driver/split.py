@@ -1,0 +1,147 @@
+"""A small search, with the objective in a program of its own.
+
+A new objective then costs only its own compilation, a tenth of the search's, and each round costs a few
+calls from Python. That pays until a run has thousands of rounds.
+"""
+
+import functools
+import time
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxde._core.hardware import on_cpu
+from jaxde._core.modes import lenient
+from jaxde._core.population import Probe
+from jaxde._core.state import State
+from jaxde._driver.compiler import round_jit
+from jaxde._driver.result import Result, summarise
+from jaxde._driver.turns import Leaves, Told, Turns
+from jaxde._driver.watch import SECONDS_PER_PIECE
+from jaxde._engine.evaluation import evaluate, slopes_at
+from jaxde._engine.method import Method
+from jaxde._engine.model import Model, Outputs, Trace
+from jaxde._engine.phases import Phased, most_members
+from jaxde._engine.plan import Plan
+from jaxde._engine.rounds import has_exact_slopes
+
+# This many rounds cost about as much in calls as their loop would take to compile.
+_MOST_ROUNDS = 5000
+# An algorithm with phases has several loops to compile.
+_TYPICAL_PHASES, _TYPICAL_ROUND = 4, 40
+# Each round copies the state.
+_MOST_COORDINATES = 100_000
+
+
+def is_small(algorithm: Method, model: Model, start: Plan | State) -> bool:
+    """Whether to split a single run. Only sizes decide, so the same call always goes the same way."""
+    if not on_cpu() or (isinstance(start, State) and start.num_evals.ndim):
+        return False
+    evals, generations = (
+        None if limit is None else int(limit)
+        for limit in (start.limits.max_evals, start.limits.max_generations)
+    )
+    rows = (
+        most_members(algorithm, model.space.dim, evals) if isinstance(start, Plan) else start.population.rows
+    )
+    planned = min(each for each in (evals, generations and rows * generations) if each is not None)
+    loops = _TYPICAL_PHASES if isinstance(algorithm, Phased) else 1
+    is_short = planned <= loops * _MOST_ROUNDS * min(rows, _TYPICAL_ROUND)
+    return is_short and rows * model.space.dim <= _MOST_COORDINATES
+
+
+class _Objective:
+    """The programs of one traced problem."""
+
+    def __init__(self, structure: Any, trace: Trace) -> None:
+        self._structure = structure
+        self.whole, self.in_tiles, self.slopes = (
+            round_jit(function, trace) for function in (self._whole, self._in_tiles, self._slopes)
+        )
+
+    def _whole(self, leaves: Leaves, points: jax.Array, active: jax.Array, stream: jax.Array) -> Told:
+        return _as_told(evaluate(self._structure.unflatten(leaves), points, stream))
+
+    def _in_tiles(self, leaves: Leaves, points: jax.Array, active: jax.Array, stream: jax.Array) -> Told:
+        first, end = jnp.argmax(active), len(active) - jnp.argmax(active[::-1])
+        return _as_told(
+            evaluate(self._structure.unflatten(leaves), points, stream, end * active[first], first)
+        )
+
+    def _slopes(self, leaves: Leaves, probes: Probe, told: Told) -> Outputs:
+        return slopes_at(self._structure.unflatten(leaves), probes, told.outputs())
+
+
+_objective = functools.lru_cache(maxsize=64)(_Objective)
+
+
+@functools.cache
+def _summarise() -> Callable[..., Result]:
+    return lenient(round_jit(summarise, optimised=False))  # type: ignore[no-any-return]
+
+
+def _as_told(outputs: Outputs) -> Told:
+    return Told(jnp.column_stack(outputs), outputs[1].shape[1])
+
+
+class SplitSearch:
+    """A `Search` that calls the engine's programs and the objective's in turn."""
+
+    @lenient
+    def __init__(self, algorithm: Method, model: Model, start: State | tuple[Plan, Any]) -> None:
+        self._algorithm, self._model = algorithm, model
+        self._turns = Turns(algorithm, model.replace(constants=(), traces=(), batch_rows=()), start)
+        leaves, structure = jax.tree.flatten(model)
+        self._leaves, self._objective = jax.device_put(leaves), _objective(structure, model.traces[0])
+        self._ways: dict[int, tuple[bool, Callable[..., Told]]] = {}
+
+    @property
+    def state(self) -> State | None:
+        return None if self._turns.position is None else self._turns.state()
+
+    @lenient
+    def advance(self, generation: int | None, deadline: float) -> bool:
+        turns, pause = self._turns, time.perf_counter() + SECONDS_PER_PIECE
+        if turns.position is None:
+            self._first_round()
+        while turns.is_due(generation):
+            if (now := time.perf_counter()) >= deadline:
+                return False
+            if generation is None and now > pause:
+                break
+            position = turns.settled()
+            is_exact, evaluate = self._way(position.phase)
+            turn = turns.ask(position, is_exact)
+            points, active, stream, probes = turn.request
+            told = evaluate(self._leaves, points, active, stream)
+            turns.tell(
+                turn, told, None if probes is None else self._objective.slopes(self._leaves, probes, told)
+            )
+        return True
+
+    def result(self, stopped: bool) -> Result:
+        return _summarise()(self.state, stopped)
+
+    def _first_round(self) -> None:
+        """The sample is padded like the later rounds, so that one program evaluates them all."""
+        turns, shapes = self._turns, self._model.traces[0].output_shapes
+        assert turns.first is not None
+        batch = turns.ask_first()
+        rows = len(batch.active)
+        blank = Told(np.zeros((rows, 1 + shapes[1].size + shapes[2].size), shapes[0].dtype), shapes[1].size)
+        extra = max(turns.first_shapes(batch, blank).population.rows - rows, 0)
+        points, active = np.pad(batch._flat, ((0, extra), (0, 0)), "edge"), np.pad(batch.active, (0, extra))
+        told = self._way(0)[1](self._leaves, points, active, turns.first[1] if self._model.noisy else None)
+        turns.tell_first(batch, Told(np.asarray(told.table)[:rows], told.inequalities))
+
+    def _way(self, phase: int) -> tuple[bool, Callable[..., Told]]:
+        """Whether JAX answers a phase's probes, and the program that evaluates its rounds."""
+        if phase not in self._ways:
+            batch = self._turns.batch_shapes(phase, True)
+            is_exact = batch._probes is None or has_exact_slopes(self._algorithm, self._model)
+            is_full = batch._used_rows is None and not isinstance(self._algorithm, Phased)
+            self._ways[phase] = is_exact, self._objective.whole if is_full else self._objective.in_tiles
+        return self._ways[phase]
