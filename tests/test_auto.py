@@ -70,14 +70,6 @@ def test_nothing_pulls_it_to_the_origin_or_the_centre():
     assert abs(np.mean([np.mean(np.abs(run - 4) < 2.5) for run in runs]) - 0.5) < 0.05
 
 
-def test_noise_does_not_trap_it(float32_mode):
-    def noisy_bowl(x, key):
-        return jnp.sum((x - CENTRE) ** 2) + 0.1 * jax.random.normal(key)
-
-    result = jaxde.minimize(noisy_bowl, [-5] * DIM, 5, noisy=True, runs=5, max_evals=10_000)
-    assert np.sum((result.x - CENTRE) ** 2, axis=1).max() < 0.2
-
-
 def test_ask_and_tell_descend_by_differences():
     optimiser = jaxde.AskTell([-5] * DIM, 5, max_evals=400 * DIM)
     while not optimiser.done:
@@ -100,3 +92,83 @@ def test_a_function_that_jax_cannot_differentiate():
         return jax.pure_callback(np.cosh, jax.typeof(x), x - CENTRE, vmap_method="expand_dims").sum()
 
     np.testing.assert_allclose(jaxde.minimize(outside_jax, [-5] * DIM, 5, max_evals=500).x, CENTRE, atol=1e-5)
+
+
+def asked(function, lower, upper, **options):
+    search, rounds = jaxde.AskTell(lower, upper, **options), []
+    while not search.done:
+        rounds.append(search.ask())
+        search.tell([function(x) for x in rounds[-1]])
+    return rounds, search.result
+
+
+def bowl(x):
+    return np.sum((x - 1.3) ** 2)
+
+
+def test_rounds_are_whole_batches_and_pay_for_no_point_twice():
+    options = {"integer": [True, True, False], "max_evals": 301, "algorithm": jaxde.auto(batch_size=8)}
+    rounds, result = asked(bowl, [-9] * 3, 9, **options)
+    assert {len(points) % 8 for points in rounds[:-1]} == {0}
+    assert len(np.unique(np.concatenate(rounds), axis=0)) == result.num_evals == 301
+    np.testing.assert_allclose(result.x, [1, 1, 1.3], atol=1e-6)
+
+
+@pytest.mark.thorough
+def test_a_small_grid_is_used_up_before_any_point_comes_again():
+    rounds, result = asked(bowl, [0] * 2, 9, integer=True, max_evals=150, key=1)
+    points = np.concatenate(rounds)
+    assert len(np.unique(points[:95], axis=0)) == 95
+    assert len(np.unique(points, axis=0)) >= 99
+    assert (result.num_evals, *result.x) == (150, 1, 1)
+
+
+@pytest.mark.thorough
+def test_differences_ignore_a_wrong_derivative():
+    def misleading(x):
+        return jnp.sum((jax.lax.stop_gradient(x) - CENTRE) ** 2 + x - jax.lax.stop_gradient(x))
+
+    def best(gradient):
+        algorithm = jaxde.auto(gradient=gradient)
+        return jaxde.minimize(misleading, [-5] * DIM, 5, algorithm=algorithm, max_evals=300).fun
+
+    assert best("differences") < 1e-12 < 1e-4 < best("autodiff")
+
+
+@pytest.mark.parametrize("noisy", [True, pytest.param("common", marks=pytest.mark.thorough)])
+def test_under_noise_fun_is_an_honest_estimate(noisy):
+    def noisy_bowl(x, key):
+        return jnp.sum((x - CENTRE) ** 2) + jax.random.normal(key)
+
+    result = jaxde.minimize(noisy_bowl, [-5] * DIM, 5, noisy=noisy, runs=100, max_evals=4000, history=4)
+    truth = np.sum((result.x - CENTRE) ** 2, axis=1)
+    assert np.median(truth) < 0.1
+    assert stats.kstest((result.fun - truth) / result.fun_stderr, "norm").pvalue > 0.001
+    np.testing.assert_array_equal(result.history[:, -1], result.fun)
+    assert (result.num_evals == 4000).all()
+
+
+@pytest.mark.thorough
+def test_under_noise_and_constraints_the_estimate_is_at_a_feasible_point():
+    def noisy_slope(x, key):
+        return jnp.sum(x) + 0.3 * jax.random.normal(key)
+
+    options = {"ineq": lambda x: x @ x - 2, "noisy": True, "runs": 50, "max_evals": 4000}
+    result = jaxde.minimize(noisy_slope, [-2, -2], 2, **options)
+    assert np.all(np.sum(result.x**2, axis=1) <= 2)
+    assert np.median(result.x.sum(axis=1)) < -1.8
+    assert stats.kstest((result.fun - result.x.sum(axis=1)) / result.fun_stderr, "norm").pvalue > 0.001
+
+
+def test_common_keys_are_shared_within_a_round_only():
+    rounds = []
+
+    def note_keys(x, keys):
+        rounds.append({tuple(words) for words in np.asarray(jax.random.key_data(keys)).tolist()})
+        return np.sum(x**2, axis=1)
+
+    options = {"algorithm": "jde", "host": True, "batched": True, "max_generations": 3}
+    result = jaxde.minimize(note_keys, [-5] * DIM, 5, noisy="common", **options)
+    assert [len(keys) for keys in rounds] == [1] * 4
+    assert len(set.union(*rounds)) == 4
+    assert result.fun_stderr is None
