@@ -8,6 +8,7 @@ from jaxde import algorithms, parts
 from jaxde._api import old_pickles as _old_pickles
 from jaxde._api.ask_tell import AskTell
 from jaxde._api.checkpoint import load, save
+from jaxde._api.least_squares import least_squares
 from jaxde._api.solve import minimize, solve
 from jaxde._core.problem import Problem
 from jaxde._core.state import State, Status
@@ -15,6 +16,7 @@ from jaxde._core.version import RELEASE as _RELEASE
 from jaxde._driver.result import Result
 from jaxde._engine.algorithm import Algorithm
 from jaxde._engine.rounds import Batch
+from jaxde._fitting.fit import Fit
 from jaxde.algorithms import auto, cmaes, de, jade, jde, jso, lshade, shade
 
 # An editable install keeps jaxde.problems and jaxde.experiments in other folders.
@@ -27,6 +29,7 @@ __all__ = [
     "Algorithm",
     "AskTell",
     "Batch",
+    "Fit",
     "Problem",
     "Result",
     "State",
@@ -38,6 +41,7 @@ __all__ = [
     "jade",
     "jde",
     "jso",
+    "least_squares",
     "load",
     "lshade",
     "minimize",

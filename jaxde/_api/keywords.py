@@ -42,17 +42,28 @@ _OUR_WORDS = {
 
 def explains_options(function: Callable[_Options, _Outcome]) -> Callable[_Options, _Outcome]:
     """A decorator: Python's own error for an unknown keyword names no fix."""
-    known = [name for name in inspect.signature(function).parameters if name != "self"]
     called = function.__qualname__.removesuffix(".__init__")
 
     @functools.wraps(function)
     def checked(*args: _Options.args, **options: _Options.kwargs) -> _Outcome:
-        for option in options:
-            if option not in known:
-                raise TypeError(f"{called} has no option {option!r}. {_advice(option, known)}")
+        check_keywords(called, options, function)
         return function(*args, **options)
 
     return checked
+
+
+def check_keywords(called: str, options: Collection[str], *functions: Callable[..., object]) -> None:
+    """Refuse an option that none of the functions has."""
+    known = _keywords(functions)
+    for option in options:
+        if option not in known:
+            raise TypeError(f"{called} has no option {option!r}. {_advice(option, known)}")
+
+
+@functools.cache
+def _keywords(functions: tuple[Callable[..., object], ...]) -> list[str]:
+    names = (name for function in functions for name in inspect.signature(function).parameters)
+    return [name for name in names if name not in ("self", "options")]
 
 
 def _advice(option: str, known: Collection[str]) -> str:

@@ -45,6 +45,8 @@ def minimize(
     target: ArrayLike | None = None,
     xtol: ArrayLike | None = None,
     ftol: ArrayLike | None = None,
+    confirm: int | None = None,
+    optima: int | None = None,
     x0: Any = None,
     history: Counts = None,
     record: Record | Iterable[Record] | Mapping[str, Record] | None = None,
@@ -69,7 +71,8 @@ def minimize(
         >>> bool(abs(result.x - 1).max() < 1e-3)
         True
     """
-    rules = Rules(max_evals, max_generations, target, xtol, ftol, history=history, record=read_record(record))
+    rules = Rules(max_evals, max_generations, target, xtol, ftol, confirm=confirm, optima=optima)
+    rules = rules.replace(history=history, record=read_record(record))
     options = Options.read(
         rules,
         algorithm=algorithm,
@@ -88,25 +91,32 @@ def minimize(
         workers=workers,
         on_error=on_error,
     )
-    with jax.enable_x64(True) if host else contextlib.nullcontext():
-        check_size(options.algorithm, rules, lower, upper, x0, options.runs or 1)
-        if x0 is not None:
-            lower, upper = bounds_shaped_like(lower, upper, x0)
-        args = Verbatim(as_arguments(args)) if host else args
-        problem = Problem(
-            fun,
-            lower,
-            upper,
-            args=args,
-            ineq=ineq,
-            eq=eq,
-            eq_tol=eq_tol,
-            integer=integer,
-            grid=grid,
-            noisy=noisy,
-            batched=batched,
-        )
+    problem = pose(
+        fun,
+        lower,
+        upper,
+        options,
+        args=args,
+        ineq=ineq,
+        eq=eq,
+        eq_tol=eq_tol,
+        integer=integer,
+        grid=grid,
+        noisy=noisy,
+        batched=batched,
+    )
     return launch(problem, options)
+
+
+def pose(
+    fun: Callable[..., Any], lower: Any, upper: Any, options: Options, *, args: Any, **rest: Any
+) -> Problem:
+    """The problem of a call that gives its functions and bounds directly."""
+    with jax.enable_x64(True) if options.host else contextlib.nullcontext():
+        check_size(options.algorithm, options.rules, lower, upper, options.x0, options.runs or 1)
+        if options.x0 is not None:
+            lower, upper = bounds_shaped_like(lower, upper, options.x0)
+        return Problem(fun, lower, upper, args=Verbatim(as_arguments(args)) if options.host else args, **rest)
 
 
 @explains_options
@@ -122,6 +132,8 @@ def solve(
     target: ArrayLike | None = None,
     xtol: ArrayLike | None = None,
     ftol: ArrayLike | None = None,
+    confirm: int | None = None,
+    optima: int | None = None,
     x0: Any = None,
     history: Counts = None,
     record: Record | Iterable[Record] | Mapping[str, Record] | None = None,
@@ -156,6 +168,8 @@ def solve(
         target: Stop at a feasible value at or below this. A list of problems may have one each.
         xtol: Stop when the population's spread is within this share of each variable's range.
         ftol: Stop when the spread of the population's values is within this.
+        confirm: Stop once this many independent searches within the run have ended at the best value.
+        optima: Keep this many distinct minima, in `result.optima`.
         x0: One point, or several along a leading axis, to include in the first sample.
         history: Record the best so far at this many evenly spaced evaluation counts (True: 100), or at
             the counts given.
@@ -181,7 +195,8 @@ def solve(
     Returns:
         The best point, its value, and why the search ended.
     """
-    rules = Rules(max_evals, max_generations, target, xtol, ftol, history=history, record=read_record(record))
+    rules = Rules(max_evals, max_generations, target, xtol, ftol, confirm=confirm, optima=optima)
+    rules = rules.replace(history=history, record=read_record(record))
     options = Options.read(
         rules,
         algorithm=algorithm,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxde._api.options import Options
-from jaxde._core.checks import is_traced
+from jaxde._core.checks import check_count, is_traced
 from jaxde._core.notices import warn
 from jaxde._core.problem import Problem, exact_space
 from jaxde._core.state import Limits, State, Status
@@ -91,9 +91,9 @@ def _start(problem: Problem, model: Model, options: Options, marks: Any) -> tupl
         start = _resumable(given, problem, options)
         beginning = given.stream
     widths = (int(problem.ineq is not None), int(problem.eq is not None))
-    model = bind(
-        algorithm, model.replace(record=options.rules.record, noisy=problem.noisy), start, widths=widths
-    )
+    optima = 0 if options.rules.optima is None else check_count("optima", options.rules.optima)
+    model = model.replace(record=options.rules.record, noisy=problem.noisy, optima=optima)
+    model = bind(algorithm, model, start, widths=widths)
     if autosave is not None:
         origin = origin_of(algorithm, problem, model, beginning, host_args(problem), marks)
         saved = autosave.open(algorithm, problem, model, given, options.runs, origin, marks)

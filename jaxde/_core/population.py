@@ -101,6 +101,8 @@ class Slope(Module):
         outputs: The raw objective, inequalities and equalities there.
         derivatives: Their gradient and two Jacobians.
         by_differences: Whether those come from one-sided differences, and so are slightly biased.
+        columns: For a sum of squares, the columns of the residuals' Jacobian and then the residuals, all in
+            D + 1 coordinates that keep their inner products.
     """
 
     granted: jax.Array
@@ -108,6 +110,7 @@ class Slope(Module):
     outputs: tuple[jax.Array, jax.Array, jax.Array]
     derivatives: tuple[jax.Array, jax.Array, jax.Array]
     by_differences: bool = static(default=False)
+    columns: jax.Array | None = None
 
 
 class Proposal(Module):
@@ -162,6 +165,8 @@ class Context:
         noisy: The problem's `noisy`: False, True or "common".
         spacing: The step of each variable's grid, 0 for a continuous one; None if all are continuous.
         decode: The map from points to the vectors, rounded to their grids, that the user's functions get.
+        is_fit: Whether the objective is a sum of squares.
+        bar: The value that a minimum must beat to be reported: the best, or the last of the `optima`.
     """
 
     draws: Draws
@@ -182,6 +187,8 @@ class Context:
     noisy: bool | str = False
     spacing: jax.Array | None = None
     decode: Callable[[jax.Array], jax.Array] = jnp.asarray
+    is_fit: bool = False
+    bar: jax.Array | None = None
 
     @property
     def dim(self) -> int:

@@ -230,6 +230,13 @@ def with_space(problem: Problem, space: Space) -> Problem:
     return changed
 
 
+def with_functions(problem: Problem, fun: Callable[..., Any], ineq: Callable[..., Any]) -> Problem:
+    """Other functions of the same variables and arguments."""
+    changed = object.__new__(type(problem))
+    vars(changed).update(vars(problem), fun=fun, ineq=ineq, eq=None)
+    return changed
+
+
 @lenient
 def as_rows(output: Any, rows: int) -> jax.Array:
     """A function's output (an array, or a list or dict of them) as a matrix with a row per point."""

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxde._core.finds import Finds
 from jaxde._core.fitness import Fitness
 from jaxde._core.modes import lenient
 from jaxde._core.module import Module, static
@@ -26,6 +27,7 @@ class Status(enum.IntEnum):
     CONVERGED = 6
     MAX_EVALS = 7
     MAX_GENERATIONS = 8
+    CONFIRMED = 9
 
 
 class Limits(Module):
@@ -37,6 +39,9 @@ class Limits(Module):
     xtol: Any = None
     ftol: Any = None
     milestone: Any = None
+    confirm: Any = None
+    # With `confirm`: the searches that must have ended since the best value was first reached.
+    patience: Any = None
 
 
 class Best(Module):
@@ -82,6 +87,9 @@ class State(Module):
     records: dict[str, jax.Array] | None = None
     # Trials that held NaN, which are counted only for an algorithm with a user's code in it.
     lost_trials: jax.Array | None = None
+    # None only in a state of the first release.
+    num_failed: jax.Array | None = None
+    finds: Finds | None = None
 
     @property
     def best_x(self) -> Any:

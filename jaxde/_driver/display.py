@@ -26,14 +26,18 @@ def as_text(result: Shown) -> str:
 
 
 def as_html(result: Shown) -> str:
-    """A table. Notebooks read dollar signs as mathematics, but not inside `code`."""
-    code = '<code style="white-space:pre-wrap;background:none">{}</code>'.format
+    """A table."""
     rows = "".join(
-        f'<tr><th style="text-align:right;vertical-align:top">{code(html.escape(name))}</th>'
-        f'<td style="text-align:left">{code(html.escape(text))}</td></tr>'
+        f'<tr><th style="text-align:right;vertical-align:top">{as_code(name)}</th>'
+        f'<td style="text-align:left">{as_code(text)}</td></tr>'
         for name, text in _summary(result).items()
     )
-    return f"<table><caption>Result of {code(html.escape(result.state.algorithm))}</caption>{rows}</table>"
+    return f"<table><caption>Result of {as_code(result.state.algorithm)}</caption>{rows}</table>"
+
+
+def as_code(text: str) -> str:
+    """Text that stays text in a page. Notebooks read dollar signs as mathematics, but not inside `code`."""
+    return f'<code style="white-space:pre-wrap;background:none">{html.escape(text)}</code>'
 
 
 def _summary(result: Shown) -> dict[str, str]:
@@ -57,7 +61,8 @@ def _summary(result: Shown) -> dict[str, str]:
         rows["..."] = f"and {len(arrays) - _MOST_ARRAYS} more"
     if result.state.best.fitness.violation is not None:
         rows.update(feasible=str(violation[run] == 0), violation=f"{violation[run]:.3g}")
-    for name in ("num_evals", "num_generations"):
+    failures = ["num_failed"] * bool(np.any(result.num_failed))
+    for name in ("times_found", "num_evals", *failures, "num_generations"):
         rows[name] = f"{np.asarray(getattr(result, name))[run]:,}"
     return rows
 

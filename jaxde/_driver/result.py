@@ -1,18 +1,22 @@
 """What a search returns."""
 
-from collections.abc import Iterable
-from typing import Any, Self
+import contextlib
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxde._core.checks import is_traced
+from jaxde._core.finds import Finds, Minima
 from jaxde._core.fitness import choose
+from jaxde._core.modes import lenient_jit
 from jaxde._core.module import Module
 from jaxde._core.space import Variable
-from jaxde._core.state import State, Status
+from jaxde._core.state import Best, Limits, State, Status
 from jaxde._driver import display
+from jaxde._engine.records import cautious, reaches
 
 _MESSAGES = {
     Status.RUNNING: "The run has not finished.",
@@ -26,7 +30,15 @@ _MESSAGES = {
     Status.CONVERGED: "The population converged.",
     Status.MAX_EVALS: "The budget of evaluations was spent.",
     Status.MAX_GENERATIONS: "The last generation was reached.",
+    Status.CONFIRMED: "Independent searches agreed on the best value.",
 }
+
+
+class Optima(NamedTuple):
+    """Distinct minima, best first, along an axis that follows any axis of runs. A place not filled is NaN."""
+
+    x: Any
+    fun: jax.Array
 
 
 class Result(Module):
@@ -56,6 +68,45 @@ class Result(Module):
     history: jax.Array | None
     history_violation: jax.Array | None
     state: State
+
+    @property
+    def times_found(self) -> jax.Array:
+        """How many searches within the run, each from a fresh start, ended at `fun`; at least 1."""
+        with _in_own_precision(self.fun):
+            return _like(self.fun, _verdict(self.state.finds, self.state.best, self.state.limits)[0])
+
+    @property
+    def success(self) -> jax.Array:
+        """Whether `x` is feasible and finite, and met the `target` or was found twice (or `confirm` times)."""
+        with _in_own_precision(self.fun):
+            return _like(self.fun, _verdict(self.state.finds, self.state.best, self.state.limits)[1])
+
+    @property
+    def num_failed(self) -> jax.Array:
+        """The evaluations that gave no finite value."""
+        return 0 * self.num_evals if self.state.num_failed is None else self.state.num_failed
+
+    @property
+    def optima(self) -> Optima | None:
+        """The distinct minima that `optima=` asked for, led by `x`; otherwise None."""
+        if self.state.finds is None or self.state.finds.minima is None:
+            return None
+        with _in_own_precision(self.fun):
+            points, values = (
+                _like(self.fun, leaf) for leaf in _optima(self.state.finds.minima, self.state.best)
+            )
+        return Optima(self.state.layout.unflatten(points), values)
+
+    def __getitem__(self, run: Any) -> Self:
+        """One run of a batch, or several."""
+        if not np.ndim(self.fun):
+            raise TypeError("This result is a single run, so it has no index. Use result.x and result.fun.")
+        if not is_traced(run):
+            np.empty(np.shape(self.fun))[run]  # JAX would clamp an index that is out of range.
+        return jax.tree.map(lambda leaf: leaf[run], self)  # type: ignore[no-any-return]
+
+    def __iter__(self) -> Iterator[Self]:
+        return (self[run] for run in range(len(self[:].fun)))
 
     @property
     def fun_stderr(self) -> jax.Array | None:
@@ -143,6 +194,34 @@ class Result(Module):
             leaves = (next(arrays) if isinstance(kind, Variable) else kind for kind in layout.leaves)
             vars(result)["x"] = layout.build(leaves)
         return result
+
+
+def _in_own_precision(fun: Any) -> contextlib.AbstractContextManager[Any]:
+    """A host result is in float64, whatever JAX's mode."""
+    return jax.enable_x64(True) if fun.dtype == np.float64 else contextlib.nullcontext()
+
+
+def _like(fun: Any, array: jax.Array) -> jax.Array:
+    """A host result gives NumPy."""
+    return np.asarray(array)[()] if isinstance(fun, np.ndarray | np.generic) else array  # type: ignore[no-any-return]
+
+
+@lenient_jit
+def _verdict(finds: Finds | None, best: Best, limits: Limits) -> tuple[jax.Array, jax.Array]:
+    fitness = jax.lax.stop_gradient(best.fitness)
+    times = jnp.ones_like(fitness.value, np.int32) if finds is None else finds.times_found(fitness)
+    is_enough = times >= (2 if limits.confirm is None else limits.confirm)
+    if limits.target is not None:
+        is_enough |= reaches(cautious(best), limits.target)
+    return times, is_enough & reaches(fitness, np.inf)
+
+
+@lenient_jit
+def _optima(minima: Minima, best: Best) -> tuple[jax.Array, jax.Array]:
+    if best.x.ndim > 1:
+        return jax.vmap(_optima)(minima, best)
+    minima = minima.including(best.x, jnp.where(reaches(best.fitness, np.inf), best.fitness.value, np.inf))
+    return minima.points, jnp.where(minima.values < np.inf, minima.values, np.nan)
 
 
 def summarise(state: State, stopped: Any = False) -> Result:

@@ -24,8 +24,9 @@ from jaxde._driver.watch import SECONDS_PER_PIECE
 from jaxde._engine.evaluation import evaluate, slopes_at
 from jaxde._engine.method import Method
 from jaxde._engine.model import Model, Outputs, Trace
-from jaxde._engine.phases import Phased, most_members
+from jaxde._engine.phases import Phased, most_members, uses_autodiff
 from jaxde._engine.plan import Plan
+from jaxde._engine.probing import Derivatives
 from jaxde._engine.rounds import has_exact_slopes
 
 # This many rounds cost about as much in calls as their loop would take to compile.
@@ -56,8 +57,8 @@ def is_small(algorithm: Method, model: Model, start: Plan | State) -> bool:
 class _Objective:
     """The programs of one traced problem."""
 
-    def __init__(self, structure: Any, trace: Trace) -> None:
-        self._structure = structure
+    def __init__(self, structure: Any, trace: Trace, exactly: bool) -> None:
+        self._structure, self._exactly = structure, exactly
         self.whole, self.in_tiles, self.slopes = (
             round_jit(function, trace) for function in (self._whole, self._in_tiles, self._slopes)
         )
@@ -71,8 +72,8 @@ class _Objective:
             evaluate(self._structure.unflatten(leaves), points, stream, end * active[first], first)
         )
 
-    def _slopes(self, leaves: Leaves, probes: Probe, told: Told) -> Outputs:
-        return slopes_at(self._structure.unflatten(leaves), probes, told.outputs())
+    def _slopes(self, leaves: Leaves, probes: Probe, told: Told) -> Derivatives:
+        return slopes_at(self._structure.unflatten(leaves), probes, told.outputs(), self._exactly)
 
 
 _objective = functools.lru_cache(maxsize=64)(_Objective)
@@ -93,9 +94,13 @@ class SplitSearch:
     @lenient
     def __init__(self, algorithm: Method, model: Model, start: State | tuple[Plan, Any]) -> None:
         self._algorithm, self._model = algorithm, model
-        self._turns = Turns(algorithm, model.replace(constants=(), traces=(), batch_rows=()), start)
+        self._turns = Turns(algorithm, model.in_outline(), start)
         leaves, structure = jax.tree.flatten(model)
-        self._leaves, self._objective = jax.device_put(leaves), _objective(structure, model.traces[0])
+        self._leaves, self._objective = (
+            jax.device_put(leaves),
+            _objective(structure, model.traces[0], uses_autodiff(algorithm)),
+        )
+        self._has_moved = not isinstance(start, State)
         self._ways: dict[int, tuple[bool, Callable[..., Told]]] = {}
 
     @property
@@ -108,11 +113,11 @@ class SplitSearch:
         if turns.position is None:
             self._first_round()
         while turns.is_due(generation):
-            if (now := time.perf_counter()) >= deadline:
+            if (now := time.perf_counter()) >= deadline and self._has_moved:
                 return False
             if generation is None and now > pause:
                 break
-            position = turns.settled()
+            position, self._has_moved = turns.settled(), True
             is_exact, evaluate = self._way(position.phase)
             turn = turns.ask(position, is_exact)
             points, active, stream, probes = turn.request

@@ -23,6 +23,7 @@ from jaxde._engine.method import Method
 from jaxde._engine.model import Model, Outputs
 from jaxde._engine.phases import BETWEEN, Phased
 from jaxde._engine.plan import Plan
+from jaxde._engine.probing import Derivatives, of_residual_rows
 from jaxde._engine.rounds import Batch
 from jaxde._engine.stepping import PLAIN, Rounds
 
@@ -33,25 +34,33 @@ _TINY_POPULATION = 4096
 
 @dataclasses.dataclass(frozen=True)
 class Told:
-    """The outputs of a round: for each row its value, then its inequalities, then its equalities."""
+    """The outputs of a round: for each row its value, then its inequalities, then its equalities.
+
+    A fit on the host also has each row's `residuals`.
+    """
 
     table: Any
     inequalities: int = 0
+    residuals: Any = None
 
     def spread(self, rows: Any, size: int) -> "Told":
         """In NumPy: a table of `size` rows, with these outputs in the given ones."""
         if len(rows) == size:
             return self
-        table = np.zeros((size, self.table.shape[1]))
-        table[rows] = self.table
-        return Told(table, self.inequalities)
+
+        def spread(part: Any) -> Any:
+            whole = np.zeros((size, part.shape[1]))
+            whole[rows] = part
+            return whole
+
+        return jax.tree.map(spread, self)  # type: ignore[no-any-return]
 
     def outputs(self, rows: int | None = None) -> Outputs:
         table = self.table[:rows]
         return table[:, 0], table[:, 1 : 1 + self.inequalities], table[:, 1 + self.inequalities :]
 
 
-jax.tree_util.register_dataclass(Told, ["table"], ["inequalities"])
+jax.tree_util.register_dataclass(Told, ["table", "residuals"], ["inequalities"])
 
 
 class Request(NamedTuple):
@@ -124,11 +133,18 @@ class Programs:
         """The program that gives the next packed state and its figures."""
 
         def tell(
-            leaves: Leaves, vectors: Vectors, asked: Vectors, told: Told, slopes: Outputs | None, trials: Any
+            leaves: Leaves,
+            vectors: Vectors,
+            asked: Vectors,
+            told: Told,
+            slopes: Derivatives | None,
+            trials: Any,
         ) -> tuple[Vectors, jax.Array]:
             (algorithm, model, own), state = self._setting.unflatten(leaves), self.packing.unpack(vectors)
             batch = self.batch(phase, is_exact).unpack(asked)
             batch = batch if trials is None else rounds.with_trials(batch, trials)
+            if told.residuals is not None and batch._probes is not None and told.table.shape[1] == 1:
+                slopes = of_residual_rows(batch._probes, told.residuals, model.space)
             state = own.tell(algorithm, model, state, batch, told.outputs(len(batch.active)), slopes)
             return self.packing.pack(state), self._figures(leaves, state)
 
@@ -236,7 +252,7 @@ class Turns:
             position, is_exact, *self.programs.ask(position.phase, is_exact)(self._leaves, position.vectors)
         )
 
-    def tell(self, turn: Turn, told: Told, slopes: Outputs | None = None, trials: Any = None) -> None:
+    def tell(self, turn: Turn, told: Told, slopes: Derivatives | None = None, trials: Any = None) -> None:
         """Take a request's outputs, or those of `trials` that were evaluated in its place."""
         program = self.programs.tell(turn.position.phase, turn.is_exact)
         self.position = _position(
@@ -245,7 +261,13 @@ class Turns:
 
     def _first_inputs(self, batch: Batch, told: Told) -> tuple[Any, ...]:
         assert self.first is not None
-        return *self._setting, self.first[1], self.first[0].replace(x0=None), batch, told
+        return (
+            *self._setting,
+            self.first[1],
+            self.first[0].replace(x0=None),
+            batch,
+            Told(told.table, told.inequalities),
+        )
 
     def _use(self, state: State) -> Programs:
         self.programs = _programs(

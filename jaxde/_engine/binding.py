@@ -69,7 +69,7 @@ def bind(
         outputs = tuple(np.zeros(shape.shape, shape.dtype) for shape in model.traces[0].output_shapes)
     inputs = (
         algorithm,
-        Model(model.space, model.eq_tol, noisy=model.noisy, record=model.record),
+        Model(model.space, model.eq_tol, noisy=model.noisy, record=model.record, is_fit=model.is_fit),
         budgets,
         outputs,
     )

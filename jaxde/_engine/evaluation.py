@@ -10,11 +10,12 @@ import numpy as np
 from jax import lax
 
 from jaxde._core.batching import borrowed, in_any_run
+from jaxde._core.casting import typed_like
 from jaxde._core.fitness import choose
 from jaxde._core.hardware import on_cpu
 from jaxde._core.population import Probe
 from jaxde._engine.model import Model, Outputs, Trace
-from jaxde._engine.probing import at_centres
+from jaxde._engine.probing import Derivatives, at_centres, of_residual_rows, of_residuals, with_neighbours
 
 TILE_ROWS = 32
 
@@ -66,6 +67,11 @@ def is_differentiable(model: Model) -> bool:
     return _mode(model) is not None
 
 
+def is_forward_differentiable(model: Model) -> bool:
+    """Whether forward mode works, which is the cheap way to many outputs of a few variables."""
+    return _mode_of(model.traces[0], jax.tree.structure(model.constants[0]), (jax.jacfwd,)) is not None
+
+
 def autodiff(model: Model) -> Callable[[jax.Array], Outputs] | None:
     """The derivatives of the outputs at one searched point, or None if JAX cannot give them."""
     mode = _mode(model)
@@ -75,40 +81,66 @@ def autodiff(model: Model) -> Callable[[jax.Array], Outputs] | None:
 def _mode(model: Model) -> Callable[..., Any] | None:
     if model.noisy or not model.traces:
         return None
-    return _mode_of(model.traces[0], jax.tree.structure(model.constants[0]))
+    return _mode_of(model.traces[0], jax.tree.structure(model.constants[0]), (jax.jacrev, jax.jacfwd))
 
 
 @functools.lru_cache(maxsize=64)
-def _mode_of(trace: Trace, constants: Any) -> Callable[..., Any] | None:
+def _mode_of(trace: Trace, constants: Any, modes: tuple[Any, ...]) -> Callable[..., Any] | None:
     *data, point = trace.input_shapes
     # Reverse mode fails on while loops, forward mode on custom VJPs, and both on callbacks.
-    for mode in (jax.jacrev, jax.jacfwd):
+    for mode in modes:
         try:
             jax.eval_shape(mode(trace, argnums=1), constants.unflatten(data), point)
         except (TypeError, ValueError, NotImplementedError):
             continue
-        return mode
+        return mode  # type: ignore[no-any-return]
     return None
 
 
-def slopes_at(model: Model, probes: Probe, outputs: Outputs) -> Outputs:
-    """The derivatives at the wanted probes, and zeros at the rest, where nothing is ever differentiated."""
+def slopes_at(model: Model, probes: Probe, outputs: Outputs, exactly: bool = True) -> Derivatives:
+    """The derivatives at the wanted probes, and zeros at the rest, where nothing is ever differentiated.
+
+    A fit in a box gets them from its residuals: by forward mode if `exactly`, and else by differences.
+    """
     # A solver inside the objective may raise if it is differentiated where it has failed.
     points, wanted = probes.point, probes.wanted & jnp.isfinite(at_centres(probes, outputs)[0])
-    points = choose(wanted, points, points[jnp.argmax(wanted)][None])
+    points, (count, dim) = choose(wanted, points, points[jnp.argmax(wanted)][None]), points.shape
 
-    def at_points(model: Model, points: jax.Array) -> Outputs:
-        at_point = autodiff(model)
-        assert at_point is not None
-        return jax.vmap(at_point)(points)
+    def at_points(model: Model, points: jax.Array) -> Derivatives:
+        if not has_residual_slopes(model):
+            at_point = autodiff(model)
+            assert at_point is not None
+            return Derivatives(jax.vmap(at_point)(points))
+        fit = model.residuals
+        assert fit is not None
 
-    zeros = tuple(
-        jnp.zeros((len(points), *output.shape, points.shape[1]), points.dtype)
-        for output in model.traces[0].output_shapes
+        def residuals(point: jax.Array) -> jax.Array:
+            return fit.at_point(model.space.decode(point))[1]
+
+        if exactly and is_forward_differentiable(fit):
+            along = jax.vmap(lambda point, way: jax.jvp(residuals, (point,), (way,)), (None, 0), (None, 0))
+            values, columns = jax.vmap(along, (0, None))(points, np.eye(dim, dtype=points.dtype))
+            return of_residuals(columns, values)
+        moved = Probe(points, wanted, probes.backward)
+        return of_residual_rows(moved, jax.vmap(residuals)(with_neighbours(moved, model.space)), model.space)
+
+    zeros = Derivatives(
+        tuple(
+            jnp.zeros((count, *output.shape, dim), points.dtype) for output in model.traces[0].output_shapes
+        ),  # type: ignore[arg-type]
+        jnp.zeros((count, dim + 1, dim + 1), points.dtype) if has_residual_slopes(model) else None,
     )
 
-    def computed() -> Outputs:
-        slopes = at_points(*borrowed(jnp.any(wanted), (model, points)))
-        return choose(wanted, tuple(slope.astype(points.dtype) for slope in slopes), zeros)  # type: ignore[no-any-return]
+    def computed() -> Derivatives:
+        return choose(
+            wanted, typed_like(zeros, at_points(*borrowed(jnp.any(wanted), (model, points)))), zeros
+        )  # type: ignore[no-any-return]
 
     return lax.cond(in_any_run(jnp.any(wanted)), computed, lambda: zeros)  # type: ignore[no-any-return]
+
+
+def has_residual_slopes(model: Model) -> bool:
+    """Whether the problem is a traced fit without constraints."""
+    return model.residuals is not None and not any(
+        output.size for output in model.traces[0].output_shapes[1:]
+    )

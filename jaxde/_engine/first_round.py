@@ -9,7 +9,8 @@ import numpy as np
 from jax import lax
 
 from jaxde._core.casting import dry_run
-from jaxde._core.fitness import Fitness, take
+from jaxde._core.finds import Finds, Minima
+from jaxde._core.fitness import Fitness, take, with_head
 from jaxde._core.population import Population, Proposal, into_box
 from jaxde._core.random import Draws, Purpose, next_stream
 from jaxde._core.state import Best, History, State, Status, counter_dtype
@@ -78,14 +79,28 @@ def tell_first(
         algorithm=algorithm.name,
         computation=plan.computation,
         lost_trials=None if model.user_code is None else jnp.int32(0),
+        num_failed=zero,
     )
     state = records.record(state, batch._points, plain, batch.active, batch._count, space)
-    state = begin(algorithm, model, state)
+    state = begin(algorithm, model, with_finds(model, state))
     if not model.record:
         return state
     shapes = observed_shapes(algorithm, model, state)
     state = state.replace(records=recording.blank(model, state, shapes))
     return recording.note(model, state, 0, lambda: shapes)
+
+
+def with_finds(model: Model, state: State) -> State:
+    """The state with a record of where its searches end, and room for as many minima as are wanted."""
+    finds = state.finds or Finds.empty(state.best.fitness)
+    if model.optima and (finds.minima is None or len(finds.minima.values) != model.optima):
+        minima = Minima.empty(
+            model.optima, jnp.asarray(model.space.upper - model.space.lower), state.best_fun
+        )
+        if finds.minima is not None:
+            minima = with_head(minima, jax.tree.map(lambda old, new: old[: len(new)], finds.minima, minima))
+        finds = finds.replace(minima=minima)
+    return state.replace(finds=finds)
 
 
 def observed_shapes(algorithm: Method, model: Model, state: State) -> recording.Records:

@@ -148,6 +148,8 @@ class Model(Module):
     The first trace takes one point. A batched problem has more, for batches of `batch_rows` points.
     With a `mesh`, its devices share the points of each batch. `record` is what a search notes beside its
     history, and `user_code` stands for all that a user's parts of the algorithm do; see `binding`.
+    `optima` is the number of distinct minima to keep. A traced fit has a model of its `residuals`, which
+    gives them as its inequalities.
     """
 
     space: Space
@@ -159,6 +161,13 @@ class Model(Module):
     mesh: Mesh | None = static(default=None)
     record: Quantities = static(default=())
     user_code: Hashable = static(default=None)
+    optima: int = static(default=0)
+    is_fit: bool = static(default=False)
+    residuals: "Model | None" = None
+
+    def in_outline(self) -> "Model":
+        """Without its functions, so that a program which does not call them serves any others."""
+        return self.replace(constants=(), traces=(), batch_rows=(), residuals=None)
 
     @property
     def models(self) -> tuple["Model", ...]:
@@ -171,7 +180,8 @@ class Model(Module):
 
     def with_rules(self, of_data: bool = False) -> "Model":
         """The model to differentiate. It shares programs only with those whose custom rules are the same."""
-        return self.replace(traces=(self.traces[0].with_rules(self.constants[0], of_data), *self.traces[1:]))
+        traces = (self.traces[0].with_rules(self.constants[0], of_data), *self.traces[1:])
+        return self.replace(traces=traces, residuals=self.residuals and self.residuals.with_rules(of_data))
 
     def at_point(self, x: jax.Array, key: jax.Array | None = None) -> Outputs:
         """The outputs at one flat, decoded point."""

@@ -13,6 +13,7 @@ from jax import lax
 from jax.typing import ArrayLike
 
 from jaxde._core.casting import typed_like
+from jaxde._core.finds import Ends
 from jaxde._core.fitness import Fitness, with_head
 from jaxde._core.module import Module
 from jaxde._core.population import Context, Estimate, Population, Probe, Proposal
@@ -119,6 +120,14 @@ class Phased(Method, kw_only=True):
                 seen[name] = jnp.where(notes.number == number, value, seen.get(name, np.nan))
         return seen
 
+    def ended_searches(self, old: Any, new: Any, proposal: Proposal, context: Context) -> Ends | None:
+        """The searches that a round has ended, from the memory before and after it."""
+        notes, parts = proposal.notes, []
+        for number, phase in enumerate(self.phases(old)):
+            if (ends := ended(phase, notes.start[1], new, notes.proposals[number], context)) is not None:
+                parts.append(ends.replace(has_ended=ends.has_ended & (notes.number == number)))
+        return jax.tree.map(lambda *leaves: jnp.concatenate(leaves), *parts) if parts else None
+
     def _switch(
         self, function: Callable[..., _Tree], proposal: Proposal, fitness: Fitness, context: Context
     ) -> _Tree:
@@ -151,6 +160,16 @@ def most_members(algorithm: Method, dim: int, max_evals: int | None) -> int:
 def observed(phase: Phase, *inputs: Any) -> dict[str, jax.Array]:
     """What a phase says of its round; nothing if it has no `observe`."""
     return phase.observe(*inputs) if hasattr(phase, "observe") else {}
+
+
+def ended(phase: Phase, *inputs: Any) -> Ends | None:
+    """The searches that a phase says its round has ended; none if it has no `ended_searches`."""
+    return phase.ended_searches(*inputs) if hasattr(phase, "ended_searches") else None
+
+
+def uses_autodiff(algorithm: Method) -> bool:
+    """Whether JAX may differentiate the problem for this algorithm."""
+    return not isinstance(algorithm, Phased) or algorithm.uses_autodiff
 
 
 def _forked(context: Context) -> Context:

@@ -45,6 +45,9 @@ class Rules(Module):
     milestone: ArrayLike | None = None
     history: Counts = None
     record: Quantities = static(default=())
+    confirm: int | None = None
+    patience: int | None = None
+    optima: int | None = static(default=None)
 
 
 class Plan(Module):
@@ -99,6 +102,8 @@ def read_limits(space: Space, rules: Rules) -> Limits:
         xtol=threshold("xtol", rules.xtol, 0),
         ftol=threshold("ftol", rules.ftol, 0),
         milestone=threshold("milestone", rules.milestone),
+        confirm=_budget("confirm", rules.confirm, 1),
+        patience=_budget("patience", rules.patience, 0),
     )
 
 

@@ -1,6 +1,6 @@
 """The rows that probes add to a round, and derivatives by one-sided differences where JAX has none."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,11 +8,19 @@ import numpy as np
 
 from jaxde._core.population import Probe, into_box
 from jaxde._core.space import Space
+from jaxde._core.triangular import orthogonalised
 from jaxde._engine.model import Outputs
 
 
+class Derivatives(NamedTuple):
+    """At each probe: those of the outputs, and for a fit the `Slope.columns`."""
+
+    of_outputs: Outputs
+    columns: jax.Array | None = None
+
+
 def grant(
-    asked: list[Probe], space: Space, left: jax.Array, is_constrained: bool, with_neighbours: bool
+    asked: list[Probe], space: Space, left: jax.Array, needs_centres: bool, has_neighbours: bool
 ) -> tuple[Probe, list[tuple[jax.Array, jax.Array]], jax.Array]:
     """The probes as the budget pays for them, their rows with masks, and their cost."""
     rows, (lower, upper) = [probe.in_rows() for probe in asked], space.box()
@@ -20,7 +28,7 @@ def grant(
     probes = jax.tree.map(lambda *parts: jnp.concatenate(parts), *(row.replace(known=None) for row in rows))
     probes = probes.replace(point=into_box(probes.point.astype(lower.dtype), lower, upper))
     is_new: Any = np.True_
-    if is_frugal and not is_constrained:
+    if is_frugal and not needs_centres:
         probes = probes.replace(known=rows[0].known)
         is_new = jnp.isnan(probes.known)
     moves = jnp.ones(space.dim, bool)
@@ -29,12 +37,30 @@ def grant(
     costs = probes.wanted * (jnp.sum(moves, dtype=left.dtype) + is_new)
     probes = probes.replace(wanted=probes.wanted & (jnp.cumsum(costs) <= left))
     parts = [(probes.point, probes.wanted & is_new)]
-    if with_neighbours:
-        around = jnp.where(
-            jnp.eye(space.dim, dtype=bool), _moved(probes, space)[:, None], probes.point[:, None]
-        )
-        parts.append((around.reshape(-1, space.dim), (probes.wanted[:, None] & moves).ravel()))
+    if has_neighbours:
+        parts.append((with_neighbours(probes, space)[len(costs) :], (probes.wanted[:, None] & moves).ravel()))
     return probes, parts, jnp.sum(probes.wanted * costs, dtype=left.dtype)
+
+
+def with_neighbours(probes: Probe, space: Space) -> jax.Array:
+    """The probed points, and then for each the D points that move one coordinate a little, within the box."""
+    around = jnp.where(jnp.eye(space.dim, dtype=bool), _moved(probes, space)[:, None], probes.point[:, None])
+    return jnp.concatenate([probes.point, around.reshape(-1, space.dim)])
+
+
+def of_residuals(columns: jax.Array, residuals: jax.Array) -> Derivatives:
+    """The derivatives of a sum of squares, from the columns of its Jacobian at each probe."""
+    columns = jnp.concatenate([columns, residuals[:, None]], axis=1)
+    short = orthogonalised(jnp.where(jnp.isfinite(columns), columns, 0))[0]
+    gradient = 2 * jnp.sum(short[:, :-1] * short[:, -1:], axis=2)
+    nothing = jnp.zeros((len(gradient), 0, gradient.shape[1]), gradient.dtype)
+    return Derivatives((gradient, nothing, nothing), short)
+
+
+def of_residual_rows(probes: Probe, residuals: jax.Array, space: Space) -> Derivatives:
+    """The same by differences, from the residuals at the rows of `with_neighbours`."""
+    slopes = by_differences(probes, (residuals[:, 0], residuals, residuals[:, :0]), space)[1]
+    return of_residuals(jnp.swapaxes(slopes, 1, 2), residuals[: len(probes.point)])
 
 
 def at_centres(probes: Probe, outputs: Outputs) -> Outputs:

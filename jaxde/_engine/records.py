@@ -20,6 +20,9 @@ def record(
     state: State, points: jax.Array, fitness: Fitness, active: jax.Array, spent: Any, space: Space
 ) -> State:
     """Count a round's `spent` evaluations and keep what they found. Rows count as evaluated in order."""
+    failed = state.num_failed
+    if failed is not None:
+        failed += jnp.sum(active & (fitness.value == np.inf), dtype=failed.dtype)
     fitness = fitness.or_worst(active)
     num_evals = state.num_evals + spent
     winner = _PLAIN.argmin(fitness)
@@ -29,6 +32,7 @@ def record(
     return state.replace(
         best=choose(improved, Best(point, space.decode(point), found, stderr), state.best),
         num_evals=num_evals,
+        num_failed=failed,
         history=state.history and _extend(state.history, state, fitness, active, num_evals),
         milestone_evals=None if state.milestone_evals is None else _milestone(state, fitness, active),
     )
@@ -44,14 +48,14 @@ def with_estimate(told: State, before: State, estimate: Estimate, space: Space) 
         passed = (history.filled <= index) & (index < told.history.filled)
         history = told.history.replace(fitness=choose(passed, best.fitness, history.fitness))
     if milestone is not None:
-        is_new = (milestone == 0) & _reaches(_cautious(best), before.limits.milestone)
+        is_new = (milestone == 0) & reaches(cautious(best), before.limits.milestone)
         milestone = jnp.where(is_new, told.num_evals, milestone)
     drawn = (told.best, told.history, told.milestone_evals)
     best, history, milestone = choose(estimate.fitness.value < np.inf, (best, history, milestone), drawn)
     return told.replace(best=best, history=history, milestone_evals=milestone)
 
 
-def _cautious(best: Best) -> Fitness:
+def cautious(best: Best) -> Fitness:
     """An estimate reaches a goal only with two standard errors to spare, and a single draw never."""
     return (
         best.fitness
@@ -86,14 +90,15 @@ def _extend(
     return History(history.evals, entries, filled)
 
 
-def _reaches(fitness: Fitness, goal: Any) -> jax.Array:
+def reaches(fitness: Fitness, goal: Any) -> jax.Array:
+    """Where the fitness is feasible, finite, and at or below the goal."""
     # Rounded as the values are, so that a float32 value of 0.1 reaches a goal of 0.1.
     reached = (fitness.value <= jnp.asarray(goal, fitness.value.dtype)) & (fitness.value < np.inf)
     return jnp.asarray(reached if fitness.violation is None else reached & (fitness.violation == 0))
 
 
 def _milestone(state: State, fitness: Fitness, active: jax.Array) -> jax.Array:
-    reached = _reaches(fitness, state.limits.milestone)
+    reached = reaches(fitness, state.limits.milestone)
 
     def first() -> jax.Array:
         return _numbers(state, active)[jnp.argmax(reached)]
@@ -120,6 +125,14 @@ def reason_to_stop(state: State, space: Space, may_converge: Any = True) -> jax.
     """The status that the stopping rules call for. They are applied with the strongest last."""
     limits, population = state.limits, state.population
     rules = []
+    if limits.confirm is not None and (finds := state.finds) is not None:
+        is_confirmed = (finds.times >= limits.confirm) & finds.agrees(state.best_fun)
+        rules.append(
+            (
+                Status.CONFIRMED,
+                is_confirmed & (finds.since >= (0 if limits.patience is None else limits.patience)),
+            )
+        )
     if limits.max_generations is not None:
         rules.append((Status.MAX_GENERATIONS, state.num_generations >= limits.max_generations))
     rules.append((Status.MAX_EVALS, state.num_evals >= evals_allowed(state)))
@@ -131,7 +144,7 @@ def reason_to_stop(state: State, space: Space, may_converge: Any = True) -> jax.
         spreads = [_spread(leaf, population) for leaf in jax.tree.leaves(population.fitness)]
         rules.append((Status.CONVERGED, may_converge & jnp.all(jnp.stack(spreads) <= limits.ftol)))
     if limits.target is not None:
-        rules.append((Status.TARGET, _reaches(_cautious(state.best), limits.target)))
+        rules.append((Status.TARGET, reaches(cautious(state.best), limits.target)))
     stop: jax.Array = jnp.int32(Status.RUNNING.value)
     for status, applies in rules:
         stop = jnp.where(applies, np.int32(status.value), stop)

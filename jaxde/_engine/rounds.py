@@ -18,11 +18,11 @@ from jaxde._core.space import Layout, Space
 from jaxde._core.state import State, Status
 from jaxde._engine import probing, recording, records
 from jaxde._engine.constraints import Epsilon, plain_fitness
-from jaxde._engine.evaluation import evaluate, is_differentiable, slopes_at
+from jaxde._engine.evaluation import evaluate, has_residual_slopes, is_differentiable, slopes_at
 from jaxde._engine.method import Method
 from jaxde._engine.model import Model, Outputs
 from jaxde._engine.newton import Lanes
-from jaxde._engine.phases import Phased, actor, observed
+from jaxde._engine.phases import Phased, actor, ended, observed, uses_autodiff
 
 
 class Batch(Module):
@@ -72,7 +72,7 @@ def make_context(algorithm: Method, model: Model, state: State, purpose: Purpose
     space = model.space
     lower, upper = space.box()
     progress = records.progress(state, lower.dtype)
-    level = None
+    level, minima = None, state.finds and state.finds.minima
     if state.constraints is not None and isinstance(algorithm.constraint_handling, Epsilon):
         level = algorithm.constraint_handling.level(state.constraints.first_level, progress)
     return Context(
@@ -91,6 +91,8 @@ def make_context(algorithm: Method, model: Model, state: State, purpose: Purpose
         noisy=model.noisy,
         spacing=None if space.spacing is None else space.restrict(space.spacing),
         decode=space.decode,
+        is_fit=model.is_fit,
+        bar=state.best_fun if minima is None else minima.values[-1],
     )
 
 
@@ -132,8 +134,9 @@ def ask(
     probes = None
     parts: list[tuple[jax.Array, jax.Array]] = []
     if asked := [each for each in (proposal.probe, lanes and lanes.probes) if each is not None]:
-        is_constrained = state.best.fitness.violation is not None
-        probes, parts, cost = probing.grant(asked, space, left - count, is_constrained, with_neighbours)
+        # A known value does not stand for the constraints, nor for the residuals that differences start from.
+        needs_centres = state.best.fitness.violation is not None or (model.is_fit and with_neighbours)
+        probes, parts, cost = probing.grant(asked, space, left - count, needs_centres, with_neighbours)
         count += cost
     if (spare := proposal.spare) is not None:
         points = into_box(spare.x.astype(context.dtype), context.lower, context.upper)
@@ -153,7 +156,7 @@ def tell(
     state: State,
     batch: Batch,
     outputs: Outputs,
-    derivatives: Outputs | None = None,
+    derivatives: probing.Derivatives | None = None,
 ) -> State:
     """The state after a batch's outputs. Without `derivatives`, probes are answered by differences."""
     space, proposal = model.space, batch._proposal
@@ -170,8 +173,9 @@ def tell(
             probes.wanted,
             told_fitness(algorithm, model, at_centres, probes.wanted),
             at_centres,
-            probing.by_differences(probes, outputs, space) if derivatives is None else derivatives,
+            probing.by_differences(probes, outputs, space) if derivatives is None else derivatives.of_outputs,
             derivatives is None,
+            None if derivatives is None else derivatives.columns,
         )
         if (probe := proposal.probe) is not None:
             count = len(probe.in_rows().point)
@@ -190,6 +194,11 @@ def tell(
     population, memory = typed_like(before, acting.update(*before, proposal, fitness, context))
     if isinstance(algorithm, Phased) and (estimate := algorithm.estimate(memory)) is not None:
         told = records.with_estimate(told, state, estimate, space)
+    if (
+        state.finds is not None
+        and (ends := ended(acting, state.memory, memory, proposal, context)) is not None
+    ):
+        told = told.replace(finds=state.finds.after(ends.replace(point=space.decode(ends.point))))
     told = told.replace(
         population=population,
         memory=memory,
@@ -206,12 +215,12 @@ def tell(
 
 def has_exact_slopes(algorithm: Method, model: Model) -> bool:
     """Whether JAX answers the algorithm's probes. Ask only if there are any, since this traces a gradient."""
-    return (not isinstance(algorithm, Phased) or algorithm.uses_autodiff) and is_differentiable(model)
+    return has_residual_slopes(model) or (uses_autodiff(algorithm) and is_differentiable(model))
 
 
 def evaluated(
     algorithm: Method, model: Model, state: State, phase: int | None = None
-) -> tuple[Batch, Outputs, Outputs | None]:
+) -> tuple[Batch, Outputs, probing.Derivatives | None]:
     """The next round's batch, its outputs, and the derivatives at its probes if JAX can give them."""
     batch = ask(algorithm, model, state, phase, with_neighbours=False)
     if (probes := batch._probes) is None:
@@ -219,7 +228,7 @@ def evaluated(
     if not (is_exact := has_exact_slopes(algorithm, model)):
         batch = ask(algorithm, model, state, phase)
     outputs = evaluate(model, batch._flat, state.stream, batch._used_rows, jnp.argmax(batch.active))
-    return batch, outputs, slopes_at(model, probes, outputs) if is_exact else None
+    return batch, outputs, slopes_at(model, probes, outputs, uses_autodiff(algorithm)) if is_exact else None
 
 
 def with_trials(batch: Batch, trials: jax.Array) -> Batch:

@@ -9,6 +9,7 @@ from jaxde._engine.evaluation import evaluate
 from jaxde._engine.method import Method
 from jaxde._engine.model import Model, Outputs
 from jaxde._engine.plan import Plan
+from jaxde._engine.probing import Derivatives
 from jaxde._engine.rounds import Batch
 
 
@@ -37,7 +38,7 @@ class Rounds(Module):
         state: State,
         batch: Batch,
         outputs: Outputs,
-        derivatives: Outputs | None = None,
+        derivatives: Derivatives | None = None,
     ) -> State:
         """The state after a batch's outputs."""
         return rounds.tell(algorithm, model, state, batch, outputs, derivatives)

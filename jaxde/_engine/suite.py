@@ -55,6 +55,7 @@ class Suite(Module):
             noisy=first.noisy,
             record=first.record,
             user_code=first.user_code,
+            optima=first.optima,
             suite=self,
             number=number,
         )

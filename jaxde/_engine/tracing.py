@@ -13,11 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxde._core.checks import snapshot
-from jaxde._core.dict_order import in_order, order_of
+from jaxde._core.dict_order import DictOrder, in_order, order_of
 from jaxde._core.modes import lenient
 from jaxde._core.precision import in_precision
-from jaxde._core.problem import Problem, as_rows, exact_space, is_data
+from jaxde._core.problem import Problem, as_rows, exact_space, is_data, with_functions
 from jaxde._core.space import Layout
+from jaxde._core.squares import SumOfSquares
 from jaxde._engine.model import Model, Outputs, Trace
 
 _UNTRACEABLE = (
@@ -30,7 +31,12 @@ _UNTRACEABLE = (
 
 def outline(problem: Problem) -> Model:
     """The model of a problem whose functions someone else calls."""
-    return Model(in_precision(exact_space(problem)), problem.eq_tol, noisy=problem.noisy)
+    return Model(
+        in_precision(exact_space(problem)),
+        problem.eq_tol,
+        noisy=problem.noisy,
+        is_fit=isinstance(problem.fun, SumOfSquares),
+    )
 
 
 def trace(problem: Problem, batch_rows: Iterable[int] = ()) -> Model:
@@ -40,7 +46,34 @@ def trace(problem: Problem, batch_rows: Iterable[int] = ()) -> Model:
     traces, constants = zip(
         *(_trace(problem, model.space.layout, rows) for rows in (None, *sizes)), strict=True
     )
-    return model.replace(constants=constants, traces=traces, batch_rows=sizes)
+    residuals = (
+        _as_inequalities(problem, problem.fun.rescaled) if isinstance(problem.fun, SumOfSquares) else None
+    )
+    return model.replace(constants=constants, traces=traces, batch_rows=sizes, residuals=residuals)
+
+
+def trace_residuals(problem: Problem) -> tuple[Model, Any, DictOrder, list[jax.ShapeDtypeStruct]]:
+    """A fit's flat residuals before any loss, and the structure, order and shapes that they come in."""
+    squares, seen = problem.fun, []
+    assert isinstance(squares, SumOfSquares)
+
+    def flat(x: Any, scale: Any, *args: Any) -> Any:
+        output = squares.residuals(x, *args)
+        leaves, treedef = jax.tree.flatten(output)
+        shapes = [
+            jax.ShapeDtypeStruct(jnp.shape(leaf)[problem.batched :], jnp.result_type(leaf)) for leaf in leaves
+        ]
+        seen.append((treedef, order_of(output), shapes))
+        return squares.flattened(jnp, output)
+
+    return _as_inequalities(problem, flat), *seen[-1]
+
+
+def _as_inequalities(problem: Problem, function: Callable[..., Any]) -> Model:
+    def nothing(*inputs: Any) -> Any:
+        return np.zeros((1,) * problem.batched, np.float32)
+
+    return trace(with_functions(problem, nothing, function))
 
 
 def _trace(problem: Problem, layout: Layout, rows: int | None) -> tuple[Trace, Any]:

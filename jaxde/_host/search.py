@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import operator
 import time
 from concurrent.futures import Executor
 from typing import Any
@@ -22,7 +23,7 @@ from jaxde._engine.evaluation import row_keys
 from jaxde._engine.model import Model
 from jaxde._engine.plan import Key, Plan, streams
 from jaxde._host.outputs import Collector
-from jaxde._host.run import Run, host_result, to_numpy
+from jaxde._host.run import Floats, Run, host_result, to_numpy
 from jaxde._host.task import Answers, Chunk, Task
 from jaxde._host.workers import Workers, hire
 from jaxde._saving.refresh import HostMarks, known_points, known_rows, with_new_outputs
@@ -86,6 +87,7 @@ class HostSearch:
         self._collector = Collector(task.ineq is not None, task.eq is not None)
         self._workers = hire(workers, task)
         self._warned = False
+        self._widths: set[int] = set()
         self._rounds = 0
         self._seconds_per_point = 0.0
 
@@ -111,7 +113,7 @@ class HostSearch:
             )
             told, first = self._evaluate(chunk), 0
             for run, one in zip(due, asked, strict=True):
-                run.tell(Told(told.table[first : first + len(one.rows)], told.inequalities))
+                run.tell(jax.tree.map(operator.itemgetter(slice(first, first + len(one.rows))), told))
                 first += len(one.rows)
             if generation is None and time.perf_counter() > pause:
                 break
@@ -145,6 +147,16 @@ class HostSearch:
         stream = run.first[1] if run.first is not None and not run.started else run.state.stream
         return np.asarray(_row_keys(stream, np.arange(size, dtype=np.int32), self._noisy))[rows]
 
+    def _stacked_residuals(self, rows: list[Floats | None]) -> Floats:
+        self._widths |= {len(row) for row in rows if row is not None}
+        if len(self._widths) > 1:
+            raise ValueError(
+                f"residuals gave {min(self._widths)} numbers at one point and {max(self._widths)} at "
+                "another. Give the same ones at every point, with NaN for any that cannot be computed."
+            )
+        failed = np.full(max(self._widths, default=1), np.nan)
+        return np.reshape([failed if row is None else row for row in rows], (len(rows), len(failed)))
+
     def _evaluate(self, chunk: Chunk) -> Told:
         answers = Answers()
         if len(chunk):
@@ -161,6 +173,8 @@ class HostSearch:
                 RuntimeWarning,
             )
         told = self._collector.collect(answers.values, answers.ineq, answers.eq)
+        if self._model.is_fit:
+            told = dataclasses.replace(told, residuals=self._stacked_residuals(answers.residuals))
         if self._unchecked is not None:
             check_constraints(self._unchecked, told.outputs())
             self._unchecked = None

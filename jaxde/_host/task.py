@@ -12,6 +12,7 @@ import jax
 import numpy as np
 
 from jaxde._core.space import Layout
+from jaxde._core.squares import SumOfSquares, WithoutScale
 from jaxde._host.outputs import as_points, read_constraints, read_value, read_values
 from jaxde._host.run import Floats
 
@@ -43,10 +44,12 @@ class Answers:
     eq: list[Floats | None] = dataclasses.field(default_factory=list)
     failure: str | None = None
     seconds: float = 0.0
+    # For a fit. They are None where the function failed.
+    residuals: list[Floats | None] = dataclasses.field(default_factory=list)
 
     @classmethod
     def failed(cls, points: int, failure: str) -> "Answers":
-        return cls([math.nan] * points, [None] * points, [None] * points, failure)
+        return cls([math.nan] * points, [None] * points, [None] * points, failure, 0.0, [None] * points)
 
     @classmethod
     def joined(cls, parts: Iterable["Answers"]) -> "Answers":
@@ -59,6 +62,7 @@ class Answers:
         self.values += more.values
         self.ineq += more.ineq
         self.eq += more.eq
+        self.residuals += more.residuals
         self.failure = self.failure or more.failure
         self.seconds += more.seconds
 
@@ -88,18 +92,25 @@ class Task:
         answers.seconds = time.perf_counter() - began
         return answers
 
+    @property
+    def _squares(self) -> SumOfSquares | None:
+        return self.fun if isinstance(self.fun, SumOfSquares) else None
+
+    @property
+    def _fun(self) -> Callable[..., Any]:
+        """What is called first at each point: the objective, or a fit's residuals."""
+        return self.fun if self._squares is None else WithoutScale(self._squares.residuals)
+
     def _one_by_one(self, chunk: Chunk) -> Answers:
         # Each function has its own copy of the points, which it may keep or change.
         xs, ineq_xs, eq_xs = (
             as_points(self.layout, chunk.points.copy()) if needed else ()
             for needed in (True, self.ineq is not None, self.eq is not None)
         )
-        answers, args = Answers(), self.args
+        answers, args, squares, fun = Answers(), self.args, self._squares, self._fun
         for row, x in enumerate(xs):
             try:
-                value = (
-                    self.fun(x, *args) if chunk.keys is None else self.fun(x, _key(chunk.keys[row]), *args)
-                )
+                value = fun(x, *args) if chunk.keys is None else fun(x, _key(chunk.keys[row]), *args)
                 value = value if type(value) in _NUMBERS else _kept(value)
                 ineq = None if self.ineq is None else _kept(self.ineq(ineq_xs[row], *args))
                 eq = None if self.eq is None else self.eq(eq_xs[row], *args)
@@ -109,6 +120,8 @@ class Task:
                     raise
                 answers.add(Answers.failed(1, traceback.format_exc()))
                 continue
+            if squares is not None:
+                value = _sum_of_squares(squares, value, args[0], answers.residuals)
             answers.values.append(read_value(value))
             answers.ineq.append(None if self.ineq is None else read_constraints("ineq", ineq))
             answers.eq.append(None if self.eq is None else read_constraints("eq", eq))
@@ -122,7 +135,7 @@ class Task:
                 if function is None
                 else _kept(function(self.layout.unflatten(chunk.points.copy()), *more))
                 for function, more in (
-                    (self.fun, keys + self.args),
+                    (self._fun, keys + self.args),
                     (self.ineq, self.args),
                     (self.eq, self.args),
                 )
@@ -131,11 +144,23 @@ class Task:
             if not self.forgives:
                 raise
             return Answers.failed(rows, traceback.format_exc())
+        residuals: list[Floats | None] = []
+        if self._squares is not None:
+            values = _sum_of_squares(self._squares, values, self.args[0], residuals)
         return Answers(
             read_values("With batched=True, what fun returns", values, rows).tolist(),
             [None] * rows if self.ineq is None else list(read_constraints("ineq", ineq, rows)),
             [None] * rows if self.eq is None else list(read_constraints("eq", eq, rows)),
+            residuals=residuals,
         )
+
+
+def _sum_of_squares(squares: SumOfSquares, output: Any, scale: Any, kept: list[Floats | None]) -> Floats:
+    """The value of one point's residuals, or of a batch's, which are added to `kept`."""
+    with np.errstate(all="ignore"):
+        flat = squares.shrunk(np, squares.flattened(np, output), scale)
+        kept.extend(np.atleast_2d(flat))
+        return np.sum(flat**2, axis=-1)  # type: ignore[no-any-return]
 
 
 def _kept(output: Any) -> Any:

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxde._core.finds import Finds, Minima
 from jaxde._core.fitness import Fitness
 from jaxde._core.population import Population
 from jaxde._core.space import Layout, Variable
@@ -20,7 +21,8 @@ from jaxde._saving.refresh import HostMarks
 from jaxde._saving.resume import Unopened, inner_leaves, inner_parts, relaxes, with_inner_parts
 from jaxde.algorithms._registry import describe, names
 
-_LIMITS = ("max_evals", "max_generations", "target", "xtol", "ftol", "milestone")
+_LIMITS = ("max_evals", "max_generations", "target", "xtol", "ftol", "milestone", "confirm", "patience")
+_FINDS, _MINIMA = ("level", "times", "since", "ceiling"), ("points", "values", "width")
 
 
 def revision_of(algorithm: str) -> int | None:
@@ -46,6 +48,9 @@ def state_record(state: State) -> Record:
         "random_state": state.stream,
         "computation": state.computation,
         "lost_trials": state.lost_trials,
+        "num_failed": state.num_failed,
+        **{f"finds_{name}": getattr(state.finds, name, None) for name in _FINDS},
+        **{f"optima_{name}": getattr(state.finds and state.finds.minima, name, None) for name in _MINIMA},
         **{f"record_{number}": entries for number, entries in enumerate((state.records or {}).values())},
         **limits_entries(state.limits),
     }
@@ -111,6 +116,8 @@ def read_state(record: Record, layout: Layout, like: State | None = None) -> Sta
         computation=arrays.get("computation"),
         records={name: arrays[f"record_{i}"] for i, name in enumerate(header.get("records", ()))} or None,
         lost_trials=arrays.get("lost_trials"),
+        num_failed=arrays.get("num_failed"),
+        finds=_finds(arrays),
     )
     described = header["engine"]["leaves"]
     paths = [leaf["path"] for leaf in described]
@@ -207,6 +214,15 @@ def _fitness_entries(owner: str, fitness: Fitness) -> dict[str, Any]:
 
 def _fitness(arrays: dict[str, Any], owner: str) -> Fitness:
     return Fitness(arrays[f"{owner}_fun"], arrays.get(f"{owner}_violation"))
+
+
+def _finds(arrays: dict[str, Any]) -> Finds | None:
+    if "finds_level" not in arrays:
+        return None
+    minima = (
+        Minima(**{name: arrays[f"optima_{name}"] for name in _MINIMA}) if "optima_values" in arrays else None
+    )
+    return Finds(**{name: arrays[f"finds_{name}"] for name in _FINDS}, minima=minima)
 
 
 def _stored(leaf: Any) -> tuple[Any, dict[str, str]]:

@@ -18,6 +18,7 @@ from jaxde._core.state import State
 from jaxde._engine import records
 from jaxde._engine.constraints import plain_fitness
 from jaxde._engine.evaluation import evaluate
+from jaxde._engine.first_round import with_finds
 from jaxde._engine.method import Method
 from jaxde._engine.model import Model, Outputs
 from jaxde._engine.rounds import told_fitness
@@ -109,6 +110,11 @@ def with_new_outputs(algorithm: Method, model: Model, state: State, outputs: Out
     state = state.replace(best=state.best.replace(fitness=state.best.fitness.or_worst(False)))
     state = records.record(
         state, points, plain, active, jnp.sum(active, dtype=state.num_evals.dtype), model.space
+    )
+    # Minima of the old problem say nothing of the new one.
+    minima = state.finds and state.finds.minima
+    state = with_finds(
+        model.replace(optima=0 if minima is None else len(minima.values)), state.replace(finds=None)
     )
     population = state.population.replace(x=points, fitness=told_fitness(algorithm, model, outputs, active))
     return restart(algorithm, model, state.replace(population=population))

@@ -19,7 +19,7 @@ from jaxde._core.space import Space
 from jaxde._core.state import History, Limits, State, counter_dtype
 from jaxde._engine import recording, records
 from jaxde._engine.constraints import Epsilon, Penalty, plain_fitness
-from jaxde._engine.first_round import begin, blank_history, check_stop, observed_shapes
+from jaxde._engine.first_round import begin, blank_history, check_stop, observed_shapes, with_finds
 from jaxde._engine.method import Method
 from jaxde._engine.model import Model, Outputs, Quantities
 from jaxde._engine.newton import Lanes
@@ -121,7 +121,7 @@ def resume(algorithm: Method, state: State, model: Model, rules: Rules, computat
     counts = read_history(wanted, limits, state.population.x.shape[-2])
     state = state.replace(layout=dataclasses.replace(state.layout, order=model.space.layout.order))
     # The objective plays no part here, and would only cause another compilation.
-    outline = model.replace(constants=(), traces=(), batch_rows=())
+    outline = model.in_outline()
     return _fitted(algorithm, outline, state, limits, counts, computation)
 
 
@@ -177,6 +177,8 @@ def _fit(
         state = _with_wide_counters(state).replace(
             computation=computation, lost_trials=None if model.user_code is None else lost
         )
+        failed = jnp.zeros_like(state.num_evals) if state.num_failed is None else state.num_failed
+        state = with_finds(model, state.replace(num_failed=failed.astype(counter_dtype())))
         if limits is not None:
             milestone = state.milestone_evals
             milestone = jnp.zeros_like(state.num_evals) if milestone is None else milestone

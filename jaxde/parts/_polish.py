@@ -15,9 +15,9 @@ from jaxde._core.population import Context, Estimate, Population, Probe, Proposa
 from jaxde._core.state import State
 from jaxde._engine.algorithm import Algorithm
 from jaxde._engine.method import Method
-from jaxde._engine.phases import most_members
+from jaxde._engine.phases import most_members, uses_autodiff
 from jaxde.parts.local_search import Descent, LocalSearch
-from jaxde.parts.phases import Phase, Phases, observed
+from jaxde.parts.phases import Ends, Phase, Phases, ended, observed
 
 
 def polished(algorithm: Algorithm, polish: Any) -> Algorithm:
@@ -120,7 +120,7 @@ class Polished(Phases, kw_only=True):
 
     @property
     def uses_autodiff(self) -> bool:
-        return not isinstance(self.base, Phases) or self.base.uses_autodiff
+        return uses_autodiff(self.base)
 
     def most_members(self, dim: int, max_evals: int | None) -> int:
         return most_members(self.base, dim, max_evals)
@@ -178,6 +178,9 @@ class _Searching:
 
     def observe(self, population: Population, memory: Memory, *rest: Any) -> dict[str, jax.Array]:
         return observed(self.phase, population, memory.base, *rest)
+
+    def ended_searches(self, old: Memory, new: Memory, proposal: Proposal, context: Context) -> Ends | None:
+        return ended(self.phase, old.base, new.base, proposal, context)
 
 
 @dataclasses.dataclass(frozen=True)

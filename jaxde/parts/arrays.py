@@ -11,10 +11,12 @@ from jax.typing import ArrayLike
 
 from jaxde._core.casting import is_dry_run
 from jaxde._core.fitness import choose, take, with_head
+from jaxde._core.triangular import damped_step
 
 __all__ = [
     "choose",
     "computed_once",
+    "damped_step",
     "live_mean",
     "live_moments",
     "marked_rows",

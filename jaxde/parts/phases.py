@@ -1,10 +1,11 @@
 """The base of an algorithm whose rounds are of several kinds."""
 
+from jaxde._core.finds import Ends, one_end
 from jaxde._core.population import Estimate
 from jaxde._engine.algorithm import Algorithm
-from jaxde._engine.phases import BETWEEN, Phase, Phased, observed
+from jaxde._engine.phases import BETWEEN, Phase, Phased, ended, observed
 
-__all__ = ["BETWEEN", "Estimate", "Phase", "Phases", "observed"]
+__all__ = ["BETWEEN", "Ends", "Estimate", "Phase", "Phases", "ended", "observed", "one_end"]
 
 
 class Phases(Phased, Algorithm, kw_only=True):

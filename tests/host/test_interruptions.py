@@ -100,7 +100,9 @@ def test_no_round_begins_that_would_overrun(small, bowl, whole, clock, max_secon
     result = jaxde.minimize(takes_a_second, **small, host=True, max_seconds=max_seconds)
     assert result.num_evals == clock.now == num_evals
     assert result.status == (Status.STOPPED if num_evals < 205 else Status.MAX_EVALS)
-    chex.assert_trees_all_equal(jaxde.minimize(bowl(), **small, host=True, state=result.state), whole)
+    if result.status == Status.STOPPED:
+        result = jaxde.minimize(bowl(), **small, host=True, state=result.state)
+    chex.assert_trees_all_equal(result, whole)
 
 
 def test_a_slow_search_is_saved_after_every_generation(small, bowl, clock, tmp_path):
@@ -116,14 +118,18 @@ def test_a_slow_search_is_saved_after_every_generation(small, bowl, clock, tmp_p
     assert saved == list(range(10, 200, 10))
 
 
-def test_a_compiled_search_stops_in_time_and_goes_on(small, bowl, monkeypatch):
+@pytest.mark.parametrize("runs", [None, 1])
+def test_a_compiled_search_stops_in_time_and_goes_on(small, bowl, monkeypatch, runs):
     def fun(x):
         return jnp.sum((x - bowl.centre) ** 2)
 
-    options, ticks = small | {"max_evals": 5000}, iter(range(10**6))
+    options, ticks = small | {"max_evals": 5000, "runs": runs}, iter(range(10**6))
     whole = jaxde.minimize(fun, **options)
     chex.assert_trees_all_equal(jaxde.minimize(fun, **options, max_seconds=1e9), whole)
-    monkeypatch.setattr("jaxde._driver.watch.time", types.SimpleNamespace(perf_counter=lambda: next(ticks)))
+    for module in ("watch", "split"):
+        monkeypatch.setattr(
+            f"jaxde._driver.{module}.time", types.SimpleNamespace(perf_counter=lambda: next(ticks))
+        )
     stopped = jaxde.minimize(fun, **options, max_seconds=20)
     assert next(ticks) <= 23
     assert stopped.status == Status.STOPPED

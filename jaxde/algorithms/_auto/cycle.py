@@ -9,8 +9,10 @@ import numpy as np
 from jax import lax
 
 from jaxde.algorithms._auto import searches
-from jaxde.algorithms._auto.descents import LANES, MOST_VARIABLES, Descents
+from jaxde.algorithms._auto.descents import MOST_VARIABLES, Descents
 from jaxde.algorithms._auto.evolution import BoxEvolution, ConstrainedEvolution
+from jaxde.algorithms._auto.lanes import LANES
+from jaxde.algorithms._auto.magnitudes import fresh_points
 from jaxde.algorithms._auto.memory import Clock, Kind, Memory, best_fitness
 from jaxde.algorithms._auto.noise import CANDIDATES, Averages
 from jaxde.algorithms._auto.novelty import Seen
@@ -77,9 +79,11 @@ class Cycle(Phases, kw_only=True):
             is_over=jnp.bool_(True),
             start=context.num_evals,
             length=zero,
-            series_end=context.num_evals + self.schedule.opening(context.dim, self._left(top, context)),
+            series_end=context.num_evals
+            + self.schedule.opening(context.dim, self._left(top, context), context.is_fit),
             episodes=jnp.int32(0),
             record=record.or_worst(False),
+            earlier=record.value,
             ends_generation=jnp.bool_(False),
         )
         descent: Descents | Descent = LocalSearch().idle(top)
@@ -118,7 +122,7 @@ class Cycle(Phases, kw_only=True):
         go_on = self._next_quiet if memory.averages is None else self._next_noisy
         kind, length, memory = go_on(population, memory, self._left(population, context), context)
         clock, length = memory.clock, jnp.maximum(length, kind != Kind.DESCENT).astype(context.dtype)
-        is_search = kind != Kind.DESCENT
+        is_search, record = kind != Kind.DESCENT, best_fitness(context, population.fitness)
         clock = clock.replace(
             kind=kind,
             episode=jnp.where(is_search, kind, clock.episode),
@@ -126,12 +130,17 @@ class Cycle(Phases, kw_only=True):
             start=context.num_evals,
             length=length,
             episodes=clock.episodes + is_search,
-            record=best_fitness(context, population.fitness),
+            record=record,
+            earlier=record.value,
         )
         if memory.evolution is None:
             return population, memory.replace(clock=clock)
+        rows = (population.rows,)
         # The members rank last until the first generation replaces them.
-        de, x = self._de(memory.gaussian is not None), self.schedule.fresh_points(population.rows, context)
+        de, x = (
+            self._de(memory.gaussian is not None),
+            fresh_points(rows, self.schedule.by_size(rows, context), context),
+        )
         if isinstance(memory.descent, Descent) and memory.gaussian is not None:
             x = jnp.where(
                 (kind == Kind.SHORT) & self.schedule.kept(clock.episodes, (), context), context.best_point, x
@@ -189,7 +198,7 @@ class Cycle(Phases, kw_only=True):
         descends = (clock.kind != Kind.DESCENT) & is_rough & (continuous > 0)
 
         # A series of short episodes follows each long DE, and a series of CMA runs follows each sweep.
-        opening = schedule.opening(dim, left) * (continuous**2 if has_lanes else 1)
+        opening = schedule.opening(dim, left, context.is_fit) * (continuous**2 if has_lanes else 1)
         series_end = jnp.where(clock.kind == Kind.LONG, spent + opening, clock.series_end)
         series_end = jnp.where(clock.kind == Kind.SWEEP, spent + schedule.cma(dim, left), series_end)
         in_series = spent < series_end
@@ -200,8 +209,13 @@ class Cycle(Phases, kw_only=True):
         )
         # What is too little for another search goes to descents.
         is_last = has_lanes & (continuous == 1) & (left < schedule.least_search * dim) & ~has_evolved
-        kind = jnp.where(descends | is_last, Kind.DESCENT, kind).astype(np.int32)
-        opening = jnp.where(is_last, left, jnp.where(has_evolved, opening, 0))
+        # So does much of the rest, where CMA could not beat them.
+        is_unbeaten = (
+            has_lanes & (continuous == 1) & (clock.kind == Kind.CMA) & (record.value >= clock.earlier)
+        )
+        kind = jnp.where(descends | is_last | is_unbeaten, Kind.DESCENT, kind).astype(np.int32)
+        opening = jnp.where(has_evolved, opening, is_unbeaten * schedule.second_opening * left)
+        opening = jnp.where(is_last, left, opening)
         lengths = {
             Kind.DESCENT: opening if has_lanes else schedule.descent(dim),
             # Every second short episode is just its sample.
@@ -215,7 +229,9 @@ class Cycle(Phases, kw_only=True):
         descent, gaussian = memory.descent, memory.gaussian
         if isinstance(descent, Descents):
             lanes = jnp.minimum(jnp.maximum(schedule.lanes(dim, opening), self.batch_size // 4), 2 * LANES)
-            descent = descent.restarted(point, jnp.where(descends, fitness.value, np.inf), lanes)
+            descent = descent.restarted(
+                point, jnp.where(descends, fitness.value, np.inf), last != Kind.SWEEP, lanes, context
+            )
         elif descent is not None:
             descent = LocalSearch().restart(descent, point).replace(fitness=fitness)
         if gaussian is not None:

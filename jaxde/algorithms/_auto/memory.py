@@ -39,6 +39,7 @@ class Clock(Module):
         series_end: The count at which short episodes, or CMA's restarts, give way to the next kind.
         episodes: The number of finished episodes.
         record: The best fitness before this episode.
+        earlier: The best value before this phase, which unlike `record` stays through CMA's restarts.
         ends_generation: Whether the last round completed another generation's worth of evaluations.
     """
 
@@ -50,6 +51,7 @@ class Clock(Module):
     series_end: jax.Array
     episodes: jax.Array
     record: Fitness
+    earlier: jax.Array
     ends_generation: jax.Array
 
     def is_late(self, context: Context) -> jax.Array:

@@ -11,7 +11,7 @@ from jaxde.algorithms._auto.memory import Memory
 from jaxde.algorithms._auto.schedule import Schedule
 from jaxde.algorithms._auto.searches import Descending, DescendingAlone
 from jaxde.parts import Context, Fitness, Population, Proposal
-from jaxde.parts.phases import Phase, observed
+from jaxde.parts.phases import Ends, Phase, ended, observed
 
 # As a share of each range.
 _NEAREST_SPARE = 1e-3
@@ -55,6 +55,9 @@ class Round:
         self, population: Population, memory: Memory, proposal: Proposal, fitness: Fitness, context: Context
     ) -> dict[str, jax.Array]:
         return observed(self.search, population, memory, proposal, fitness, context)
+
+    def ended_searches(self, old: Memory, new: Memory, proposal: Proposal, context: Context) -> Ends | None:
+        return ended(self.search, old, new, proposal, context)
 
     def _spare_points(self, rows: int, context: Context) -> jax.Array:
         """Points round the best one, at distances from tiny to the whole box."""

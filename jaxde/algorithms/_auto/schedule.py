@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
+from jaxde.algorithms._auto.magnitudes import drawn_by_size
 from jaxde.parts import Context, Module
 from jaxde.parts.size import EVALS_PER_DIMENSION
 
 _FEWEST_MEMBERS, _MOST_MEMBERS = 8, 1000
-_MANY_MAGNITUDES = 1e3
 _FEW_VARIABLES = 100
 _LONG_BUDGET = 25_000
 
@@ -29,6 +29,11 @@ class Schedule(Module):
     least_opening: Any = 60.0
     most_opening: Any = 0.5
     scouts: Any = 20
+    fit_scouts: Any = 5
+    damping: Any = 1.0
+    easing: Any = 0.3
+    alone: Any = 0.06
+    second_opening: Any = 0.6
     per_lane: Any = 20.0
     iterations: Any = 100.0
     lead: Any = 3.0
@@ -67,10 +72,10 @@ class Schedule(Module):
         size = 18 * dim * (length / (EVALS_PER_DIMENSION * dim)) ** self.growth
         return numbers.clip(size, _FEWEST_MEMBERS, _MOST_MEMBERS)
 
-    def opening(self, dim: int, left: jax.Array) -> jax.Array:
+    def opening(self, dim: int, left: jax.Array, is_fit: bool) -> jax.Array:
         """The length of a series of descents from random points."""
         length = jnp.maximum(self.opening_share / dim * left, self.least_opening * dim)
-        return jnp.minimum(length, self.most_opening * left)
+        return 0.8 * left if is_fit else jnp.minimum(length, self.most_opening * left)
 
     def lanes(self, dim: int, length: jax.Array) -> jax.Array:
         """How many descents to run at once, so that each lane has time for a few."""
@@ -101,14 +106,22 @@ class Schedule(Module):
         """The most that a lone descent may take. An iteration is a gradient and two points on its line."""
         return self.iterations * (1 + dim / 20) * (dim + 3)
 
-    def fresh_points(self, rows: int, context: Context) -> jax.Array:
-        """Random points. Where a range spans many magnitudes, some are even in its logarithm."""
-        lower, upper, share = context.lower, context.upper, context.draws.uniform((rows, context.dim))
-        ratio = upper / lower
-        is_wide = jnp.isfinite(ratio) & (ratio > 0) & (jnp.maximum(ratio, 1 / ratio) > _MANY_MAGNITUDES)
-        by_magnitude = lower * jnp.exp(share * jnp.log(jnp.where(is_wide, ratio, 1)))
-        drawn = context.draws.chance(self.logarithmic_share, (rows, 1))
-        return jnp.where(is_wide & drawn, by_magnitude, lower + share * (upper - lower))
+    def head_start(self, context: Context) -> Any:
+        """The evaluations that the first descent has to itself."""
+        if context.is_fit or context.max_evals is None:
+            return 0
+        dim = context.dim
+        return jnp.minimum(
+            self.alone * (context.max_evals.astype(context.dtype) - 1000 * dim), 4 * (dim + 6) ** 2
+        )
+
+    def scouts_wanted(self, context: Context) -> Any:
+        """The random points from which a descent picks its start."""
+        return self.fit_scouts if context.is_fit else self.scouts
+
+    def by_size(self, shape: tuple[int, ...], context: Context) -> jax.Array:
+        """For each of several starts, the variables that it draws by magnitude."""
+        return context.draws.chance(self.logarithmic_share, (*shape, 1)) & drawn_by_size(shape, context)
 
     def kept(self, starts: jax.Array, shape: tuple[int, ...], context: Context) -> jax.Array:
         """The variables that a start takes from the best point, which is often right in part. Never all.

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxde.algorithms._auto.descents import Descents
-from jaxde.algorithms._auto.memory import Memory, best_fitness
+from jaxde.algorithms._auto.memory import Kind, Memory, best_fitness
 from jaxde.algorithms._auto.noise import Tally
 from jaxde.algorithms._auto.schedule import Schedule
 from jaxde.algorithms._cma.gaussian import Gaussian, folded, usual_size
 from jaxde.parts import Context, Descent, Fitness, LocalSearch, Order, Population, Proposal, take, when
-from jaxde.parts.phases import Estimate, observed
+from jaxde.parts.phases import Ends, Estimate, observed, one_end
 
 Run = tuple[Population, Memory]
 # The rows of a noisy generation that evaluate its mean.
@@ -38,6 +38,11 @@ class Descending:
         descents = memory.descent.update(self.schedule, ~is_late, proposal, fitness.value, context)
         return population, _ended(memory, is_late & descents.finished).replace(descent=descents)
 
+    def ended_searches(self, old: Memory, new: Memory, proposal: Proposal, context: Context) -> Ends:
+        assert isinstance(old.descent, Descents)
+        assert isinstance(new.descent, Descents)
+        return new.descent.ends(old.descent)
+
 
 @dataclasses.dataclass(frozen=True)
 class DescendingAlone:
@@ -55,6 +60,12 @@ class DescendingAlone:
         return population, _ended(memory, descent.finished | memory.clock.is_late(context)).replace(
             descent=descent
         )
+
+    def ended_searches(self, old: Memory, new: Memory, proposal: Proposal, context: Context) -> Ends:
+        descent, clock = new.descent, new.clock
+        assert isinstance(descent, Descent)
+        is_independent = clock.episode != Kind.SWEEP
+        return one_end(clock.is_over, descent.finished, is_independent, descent.point, descent.fitness)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -114,6 +125,11 @@ class Adapting:
         return population, memory.replace(
             gaussian=gaussian, clock=clock.replace(record=record, is_over=is_over)
         )
+
+    def ended_searches(self, old: Memory, new: Memory, proposal: Proposal, context: Context) -> Ends:
+        assert old.gaussian is not None
+        assert new.gaussian is not None
+        return old.gaussian.ends(new.clock.is_over | (new.gaussian.age == 0))
 
 
 @dataclasses.dataclass(frozen=True)

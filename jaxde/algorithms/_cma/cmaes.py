@@ -10,6 +10,7 @@ from jaxde.algorithms._cma.gaussian import MOST_FULL, Gaussian, usual_size
 from jaxde.algorithms._registry import Description, register
 from jaxde.parts import Algorithm, Context, Fitness, Population, Proposal, static, take, when
 from jaxde.parts.checks import check_count, check_enough, check_number
+from jaxde.parts.phases import Ends
 
 _DOUBLINGS = 4
 
@@ -51,6 +52,9 @@ class RestartedCMA(Algorithm, kw_only=True):
         count = jnp.sum(proposal.active, dtype=np.int32)
         generation = population.replace(x=proposal.x, fitness=fitness, size=count)
         return generation, when(after.is_spent(), restart, after)
+
+    def ended_searches(self, old: Gaussian, new: Gaussian, proposal: Proposal, context: Context) -> Ends:
+        return old.ends(new.age == 0)
 
 
 @register(

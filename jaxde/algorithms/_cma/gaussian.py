@@ -13,6 +13,7 @@ from jax import lax
 from jax.typing import ArrayLike
 
 from jaxde.parts import Context, Fitness, Module, choose, take
+from jaxde.parts.phases import Ends, one_end
 
 # Above this many variables a full covariance costs too much, and takes too long to learn.
 MOST_FULL = 200
@@ -194,6 +195,14 @@ class Gaussian(Module):
         is_flat = self.spread <= 16 * eps * jnp.abs(jnp.where(self.spread < np.inf, self.fitness.value, 0))
         is_stalled = self.stalls > patience * (30 + 30 * dim / self.size)
         return is_flat | is_stalled | ~(self.scale * self.widest > eps)
+
+    def ends(self, has_ended: jax.Array) -> Ends:
+        """The run as a search that may have ended. One that is flat from its start has found nothing."""
+        eps = float(np.finfo(self.mean.dtype).eps)
+        is_settled = (self.spread <= 1e3 * eps * jnp.abs(self.fitness.value)) | (
+            self.scale * self.widest < 1e2 * eps
+        )
+        return one_end(has_ended, is_settled & (self.age > 2), True, self.point, self.fitness)
 
     def _shaped(self, normal: jax.Array) -> jax.Array:
         return normal * self.root if self.root.ndim == 1 else _product(normal, self.root.T)

@@ -1,0 +1,1 @@
+"""What a least-squares fit adds to a result: residuals, standard errors and a table."""

@@ -1,0 +1,72 @@
+"""Ranges that span many orders of magnitude: drawing points in them, and stepping through them."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxde.parts import Context
+
+_WIDE = 1e3
+# A range that holds 0 has no smallest magnitude. Draws go this many powers of e below its end, most not far.
+_DEPTH = 28.0
+# For a variable that moves in its logarithm, this many powers of e count as its whole range.
+_FOLDS = 10.0
+
+
+def is_wide(context: Context) -> jax.Array:
+    """The ranges that keep to one side of 0, and span over three powers of ten."""
+    ratio = context.upper / context.lower
+    return jnp.isfinite(ratio) & (ratio > 0) & (jnp.maximum(ratio, 1 / ratio) > _WIDE)
+
+
+def holds_zero(context: Context) -> jax.Array:
+    """The continuous ranges that reach or cross 0."""
+    holds = (context.lower <= 0) & (context.upper >= 0)
+    return holds if context.spacing is None else holds & (context.spacing == 0)
+
+
+def drawn_by_size(shape: tuple[int, ...], context: Context) -> jax.Array:
+    """For each of several searches that go by magnitudes, the variables that it draws so.
+
+    A range that crosses 0 is one only in a fit, or if the best point is tiny there. Otherwise the search
+    would favour the origin.
+    """
+    is_tiny = jnp.abs(context.best_point) < 1e-3 * (context.upper - context.lower)
+    may_span = holds_zero(context) & ((context.lower == 0) | (context.upper == 0) | is_tiny | context.is_fit)
+    return is_wide(context) | (may_span & context.draws.chance(0.5, (*shape, context.dim)))
+
+
+def fresh_points(shape: tuple[int, ...], by_size: jax.Array, context: Context) -> jax.Array:
+    """Random points: uniform, or where `by_size` is true about even in the logarithm."""
+    lower, upper = context.lower, context.upper
+    uniform = context.draws.uniform((*shape, context.dim), lower, upper)
+    end, other = jnp.where(uniform > 0, upper, lower), jnp.where(uniform > 0, lower, upper)
+    share = context.draws.uniform((*shape, context.dim))
+    depth = jnp.where(is_wide(context), jnp.log(jnp.abs(end / other)), _DEPTH * share)
+    return jnp.where(by_size, end * jnp.exp(-share * depth), uniform)
+
+
+def bend_at(point: jax.Array, by_size: jax.Array | bool, context: Context) -> jax.Array:
+    """The s with which a descent from here moves each variable in asinh(x / s); 0 to move it in x itself.
+
+    That is like the logarithm above s, and still passes through 0.
+    """
+    size, width = jnp.abs(point), context.upper - context.lower
+    is_small = holds_zero(context) & (size < jnp.where(by_size, 1e-1, 1e-3) * width)
+    nearest = jnp.minimum(jnp.abs(context.lower), jnp.abs(context.upper))
+    return jnp.where(is_wide(context), nearest / 10, jnp.where(is_small & (size > 1e-25), size / 100, 0))
+
+
+def span(point: jax.Array, bend: jax.Array, context: Context) -> jax.Array:
+    """How far a step of 1 would move each variable, at the rate that holds at this point."""
+    return jnp.where(bend > 0, _FOLDS * jnp.hypot(point, bend), context.upper - context.lower)
+
+
+def moved(point: jax.Array, bend: jax.Array, step: jax.Array, context: Context) -> jax.Array:
+    """The point after a step, bent into the box."""
+    # s sinh(asinh(x / s) + t) as the difference of two exponentials, which loses no digits of x.
+    sign, larger = jnp.where(point < 0, -1, 1), (jnp.hypot(point, bend) + jnp.abs(point)) / 2
+    growth = jnp.exp(np.asarray(_FOLDS, step.dtype) * sign * step)
+    bent = sign * (larger * growth - bend * (bend / (4 * larger)) / growth)
+    new = jnp.where((bend > 0) & (step != 0), bent, point + step * (context.upper - context.lower))
+    return jnp.clip(new, context.lower, context.upper)
