@@ -63,9 +63,7 @@ MODELS = {name: model for names, model in MODELS.items() for name in names.split
 def regression(name):
     """The residuals, the box's half-widths, and the certified table."""
     data, certified = (
-        pd.read_csv(FOLDER / file, float_precision="round_trip").query(
-            "problem == @name", local_dict={"name": name}
-        )
+        pd.read_csv(FOLDER / file).query("problem == @name", local_dict={"name": name})
         for file in ("data.csv", "certified.csv")
     )
     x, y = data.x.to_numpy(), data.y.to_numpy()

@@ -69,7 +69,7 @@ def least_squares(
         raise TypeError(f"residuals must be a function of x, got {residuals!r}.")
     if options.get("noisy"):
         raise ValueError("least_squares needs the same residuals at each call. For noise, use minimize.")
-    scale = 1.0 if f_scale is None else check_number("f_scale", f_scale, np.finfo(np.float32).tiny)
+    scale = 1.0 if f_scale is None else check_number("f_scale", f_scale, 1e-30)
     loss = check_choice("loss", "linear" if loss is None else loss, LOSSES)
     squares = SumOfSquares(residuals, loss, bool(options.get("batched")))
     for name in ("ineq", "eq"):
@@ -79,7 +79,7 @@ def least_squares(
         {name: options.pop(name) for name in names if name in options}
         for names in (OF_THE_PROBLEM, vars(Rules()))
     )
-    rules = Rules(**of_rules | {"record": read_record(of_rules.get("record"))})
+    rules = Rules(**of_rules).replace(record=read_record(of_rules.get("record")))
     settings = Options.read(rules, **options)
     problem = pose(squares, lower, upper, settings, args=(scale, *as_arguments(args)), **of_problem)
 

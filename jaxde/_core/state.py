@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxde._core.finds import Finds
+from jaxde._core.finds import Finds, Minima
 from jaxde._core.fitness import Fitness
 from jaxde._core.modes import lenient
 from jaxde._core.module import Module, static
@@ -106,6 +106,10 @@ class State(Module):
         """The summed constraint violation at `best_x`."""
         violation = self.best.fitness.violation
         return jnp.zeros_like(self.best_fun) if violation is None else violation
+
+    @property
+    def minima(self) -> Minima | None:
+        return None if self.finds is None else self.finds.minima
 
     @property
     def done(self) -> jax.Array:

@@ -77,7 +77,7 @@ class Result(Module):
 
     @property
     def success(self) -> jax.Array:
-        """Whether `x` is feasible and finite, and met the `target` or was found twice (or `confirm` times)."""
+        """Whether `fun` is feasible, finite, and at the `target` or found twice (or `confirm` times)."""
         with _in_own_precision(self.fun):
             return _like(self.fun, _verdict(self.state.finds, self.state.best, self.state.limits)[1])
 
@@ -89,12 +89,10 @@ class Result(Module):
     @property
     def optima(self) -> Optima | None:
         """The distinct minima that `optima=` asked for, led by `x`; otherwise None."""
-        if self.state.finds is None or self.state.finds.minima is None:
+        if self.state.minima is None:
             return None
         with _in_own_precision(self.fun):
-            points, values = (
-                _like(self.fun, leaf) for leaf in _optima(self.state.finds.minima, self.state.best)
-            )
+            points, values = (_like(self.fun, leaf) for leaf in _optima(self.state.minima, self.state.best))
         return Optima(self.state.layout.unflatten(points), values)
 
     def __getitem__(self, run: Any) -> Self:
@@ -201,7 +199,7 @@ def _in_own_precision(fun: Any) -> contextlib.AbstractContextManager[Any]:
     return jax.enable_x64(True) if fun.dtype == np.float64 else contextlib.nullcontext()
 
 
-def _like(fun: Any, array: jax.Array) -> jax.Array:
+def _like(fun: Any, array: Any) -> jax.Array:
     """A host result gives NumPy."""
     return np.asarray(array)[()] if isinstance(fun, np.ndarray | np.generic) else array  # type: ignore[no-any-return]
 

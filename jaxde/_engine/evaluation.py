@@ -117,9 +117,12 @@ def slopes_at(model: Model, probes: Probe, outputs: Outputs, exactly: bool = Tru
         def residuals(point: jax.Array) -> jax.Array:
             return fit.at_point(model.space.decode(point))[1]
 
+        def along(point: jax.Array, way: jax.Array) -> Any:
+            return jax.jvp(residuals, (point,), (way,))
+
         if exactly and is_forward_differentiable(fit):
-            along = jax.vmap(lambda point, way: jax.jvp(residuals, (point,), (way,)), (None, 0), (None, 0))
-            values, columns = jax.vmap(along, (0, None))(points, np.eye(dim, dtype=points.dtype))
+            ways = np.eye(dim, dtype=points.dtype)
+            values, columns = jax.vmap(jax.vmap(along, (None, 0), (None, 0)), (0, None))(points, ways)
             return of_residuals(columns, values)
         moved = Probe(points, wanted, probes.backward)
         return of_residual_rows(moved, jax.vmap(residuals)(with_neighbours(moved, model.space)), model.space)
@@ -132,9 +135,8 @@ def slopes_at(model: Model, probes: Probe, outputs: Outputs, exactly: bool = Tru
     )
 
     def computed() -> Derivatives:
-        return choose(
-            wanted, typed_like(zeros, at_points(*borrowed(jnp.any(wanted), (model, points)))), zeros
-        )  # type: ignore[no-any-return]
+        slopes = at_points(*borrowed(jnp.any(wanted), (model, points)))
+        return choose(wanted, typed_like(zeros, slopes), zeros)  # type: ignore[no-any-return]
 
     return lax.cond(in_any_run(jnp.any(wanted)), computed, lambda: zeros)  # type: ignore[no-any-return]
 

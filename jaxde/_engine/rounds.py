@@ -72,7 +72,7 @@ def make_context(algorithm: Method, model: Model, state: State, purpose: Purpose
     space = model.space
     lower, upper = space.box()
     progress = records.progress(state, lower.dtype)
-    level, minima = None, state.finds and state.finds.minima
+    level, minima = None, state.minima
     if state.constraints is not None and isinstance(algorithm.constraint_handling, Epsilon):
         level = algorithm.constraint_handling.level(state.constraints.first_level, progress)
     return Context(

@@ -36,7 +36,7 @@ def errors_of(
     """The errors of one fit or several. `columns` are the Jacobian's, and `accuracy` their error."""
     if x.ndim > 1:
         each = functools.partial(errors_of, space, accuracy=accuracy, is_absolute=is_absolute)
-        return jax.vmap(each)(x, fun, columns)
+        return jax.vmap(each)(x, fun, columns)  # type: ignore[no-any-return]
     is_fitted, (count, rows), eps = is_estimated(space), columns.shape, float(np.finfo(x.dtype).eps)
     is_sound = jnp.all(jnp.isfinite(columns), axis=1)
     columns = jnp.where((is_fitted & is_sound)[:, None], columns, 0)

@@ -50,7 +50,7 @@ def state_record(state: State) -> Record:
         "lost_trials": state.lost_trials,
         "num_failed": state.num_failed,
         **{f"finds_{name}": getattr(state.finds, name, None) for name in _FINDS},
-        **{f"optima_{name}": getattr(state.finds and state.finds.minima, name, None) for name in _MINIMA},
+        **{f"optima_{name}": getattr(state.minima, name, None) for name in _MINIMA},
         **{f"record_{number}": entries for number, entries in enumerate((state.records or {}).values())},
         **limits_entries(state.limits),
     }

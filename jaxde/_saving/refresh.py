@@ -112,7 +112,7 @@ def with_new_outputs(algorithm: Method, model: Model, state: State, outputs: Out
         state, points, plain, active, jnp.sum(active, dtype=state.num_evals.dtype), model.space
     )
     # Minima of the old problem say nothing of the new one.
-    minima = state.finds and state.finds.minima
+    minima = state.minima
     state = with_finds(
         model.replace(optima=0 if minima is None else len(minima.values)), state.replace(finds=None)
     )

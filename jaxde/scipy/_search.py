@@ -14,6 +14,7 @@ from jaxde._engine.constraints import Penalty
 from jaxde._engine.method import Method
 from jaxde._engine.model import Model, Outputs
 from jaxde._engine.plan import Plan
+from jaxde._engine.probing import Derivatives
 from jaxde._engine.rounds import Batch
 from jaxde._engine.stepping import Rounds
 from jaxde.scipy._box import Box
@@ -59,7 +60,7 @@ class ScipyRounds(Rounds):
         state: State,
         batch: Batch,
         outputs: Outputs,
-        derivatives: Outputs | None = None,
+        derivatives: Derivatives | None = None,
     ) -> State:
         after = super().tell(algorithm, model, state, batch, _rankable(outputs), derivatives)
         converged = self.tolerances.are_met(state, after)
