@@ -67,7 +67,9 @@ nav:
       - algorithms/success-rate.md
       - algorithms/five-papers.md
       - algorithms/swarms.md
+      - algorithms/cmaes.md
       - custom-algorithms.md
+      - phases.md
   - Experiments:
       - tutorial.md
       - problems.md
@@ -88,4 +90,5 @@ nav:
       - papers/mde.md
       - papers/idebw.md
       - papers/hde.md
+  - architecture.md
   - api.md

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import tomllib
 from pathlib import Path
 
 import jax
@@ -38,8 +39,12 @@ def test_readme(run_code):
     np.testing.assert_allclose([*result.x, result.fun], [0.995, 0, 0.995], atol=1e-3)
 
 
+def compiles_another_auto(block):
+    return "noisy=" in block or "confirm=" in block
+
+
 def test_guide(run_code):
-    page = run_code(*blocks("guide.md"))
+    page = run_code(*(block for block in blocks("guide.md") if not compiles_another_auto(block)))
     for x in (page["result"].x, page["more"].x, page["stepped"].best_x, page["state"].best_x):
         assert x.dtype == np.float32
         np.testing.assert_allclose(x, [1, -2], atol=1e-4)
@@ -51,6 +56,40 @@ def test_guide(run_code):
     assert (np.diff(np.asarray(page["curve"])) < 0).all()
     assert np.argmin(np.asarray(page["sweep"])) == 1
     np.testing.assert_allclose(page["precise"].x, 1 / 3, rtol=1e-14)
+    diversity = page["inside"].records["diversity"]
+    assert diversity.shape == (100,)
+    assert diversity[-1] < diversity[0] / 10
+
+
+@pytest.mark.thorough
+def test_the_guide_on_noise_and_trust(run_code):
+    code = blocks("guide.md")
+    page = run_code(code[0].partition("result =")[0], *filter(compiles_another_auto, code))
+    averaged, wells = page["averaged"], page["wells"]
+    assert abs(averaged.fun - page["misfit"](averaged.x, page["centre"])) < 3 * averaged.fun_stderr < 0.05
+    assert wells.success
+    assert wells.status == jaxde.Status.CONFIRMED
+    lower, _, higher = np.sort(np.roots([4, 0, -4, 0.1]))
+    np.testing.assert_allclose(wells.optima.x, [[lower, 0], [higher, 0]], atol=1e-3)
+
+
+def test_phases(run_code):
+    result = run_code(*blocks("phases.md"))["result"]
+    minima = [[-3.779310, -3.283186], [-2.805118, 3.131312], [3, 2], [3.584428, -1.848126]]
+    np.testing.assert_allclose(sorted(result.optima.x.tolist()), minima, atol=1e-3)
+    assert result.times_found > 10
+    assert result.num_evals == 4000
+
+
+def test_the_architecture_names_real_files_and_the_checked_layers():
+    root, text = DOCS.parent, (DOCS / "architecture.md").read_text(encoding="utf-8")
+    files = re.findall(r"`(\w+/\w+\.py)`", text)
+    assert len(files) > 20
+    assert [name for name in files if not (root / "jaxde" / name).exists()] == []
+    rows = re.findall(r"(?m)^\| (`.*?`) \|", text.partition("## One call")[0])
+    project = tomllib.loads((root / "pyproject.toml").read_text(encoding="utf-8"))
+    layers = project["tool"]["importlinter"]["contracts"][0]["layers"]
+    assert [row.replace("`", "").replace(",", " |") for row in rows] == layers
 
 
 def test_hardware(run_code):
