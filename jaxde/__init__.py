@@ -10,6 +10,7 @@ from jaxde._api.ask_tell import AskTell
 from jaxde._api.checkpoint import load, save
 from jaxde._api.least_squares import least_squares
 from jaxde._api.solve import minimize, solve
+from jaxde._core.kinds import Categorical, Integer, Real
 from jaxde._core.problem import Problem
 from jaxde._core.state import State, Status
 from jaxde._core.version import RELEASE as _RELEASE
@@ -29,8 +30,11 @@ __all__ = [
     "Algorithm",
     "AskTell",
     "Batch",
+    "Categorical",
     "Fit",
+    "Integer",
     "Problem",
+    "Real",
     "Result",
     "State",
     "Status",

@@ -16,9 +16,11 @@ from jaxde._saving import first_release, names
 
 
 def box_digest(problem: Problem) -> str:
-    """A digest of the bounds, the grid and the tolerance of equalities."""
+    """A digest of the bounds, the grid, the kinds of variables and the tolerance of equalities."""
     space = problem._space
-    return stable_digest(space.lower, space.upper, space.spacing, problem.eq_tol)
+    return stable_digest(
+        space.lower, space.upper, space.spacing, problem.eq_tol, space.start, space.layout.outlines
+    )
 
 
 def function_digests(model: Model) -> tuple[str, str]:

@@ -191,7 +191,8 @@ def _in_default_float(problem: Problem) -> Problem:
     """The problem with variables of JAX's default float, whatever the type of its bounds."""
     space = exact_space(problem)
     leaves = (
-        Variable(leaf.shape, None) if isinstance(leaf, Variable) else leaf for leaf in space.layout.leaves
+        dataclasses.replace(leaf, dtype=None) if isinstance(leaf, Variable) else leaf
+        for leaf in space.layout.leaves
     )
     return with_space(problem, space.replace(layout=dataclasses.replace(space.layout, leaves=tuple(leaves))))
 

@@ -52,7 +52,7 @@ class AskTell:
     def __init__(
         self,
         lower: Any,
-        upper: Any,
+        upper: Any = None,
         *,
         algorithm: Algorithm | str | None = None,
         key: Key | None = None,
@@ -62,6 +62,7 @@ class AskTell:
         xtol: ArrayLike | None = None,
         ftol: ArrayLike | None = None,
         x0: Any = None,
+        spread: ArrayLike | None = None,
         history: Counts = None,
         integer: Any = None,
         grid: Any = None,
@@ -83,7 +84,8 @@ class AskTell:
             space = exact_space(problem).in_float64()
             check_precision(space)
             self._prepare("auto" if algorithm is None else algorithm, polish, Model(space, problem.eq_tol))
-            self._begin((make_plan(self._algorithm, space, rules, x0=x0), np.asarray(streams(options.key))))
+            plan = make_plan(self._algorithm, space, rules, x0=x0, spread=spread)
+            self._begin((plan, np.asarray(streams(options.key))))
         self._run.rehearse()
 
     @property
@@ -102,8 +104,9 @@ class AskTell:
         """The points to evaluate next. Until they are told, asking again gives the same ones.
 
         Returns:
-            A NumPy array with a row per point, or a list of points if the variables are a pytree. There
-            is always at least one point, and their number may change from round to round.
+            A NumPy array with a row per point, or a list of points if the variables are a pytree,
+            an `Integer` or a `Categorical`. There is always at least one point, and their number may
+            change from round to round.
         """
         if self.done:
             raise ValueError("The search is done, so there is nothing to ask. Read search.result.")

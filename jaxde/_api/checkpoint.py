@@ -10,6 +10,7 @@ from jaxde._api.ask_tell import AskTell
 from jaxde._api.saved_search import read_settings
 from jaxde._core.bounds import read_space
 from jaxde._core.checks import is_traced
+from jaxde._core.kinds import has_kinds
 from jaxde._core.problem import Problem, exact_space
 from jaxde._core.space import Layout
 from jaxde._core.state import State
@@ -44,7 +45,8 @@ def load(path: str | os.PathLike[str], *, like: Any = None) -> Any:
     Args:
         path: The file.
         like: Supplies the types that a file cannot. For variables in classes of your own, pass the bounds
-            or any pytree shaped like them, a `Problem` or a `State`. For an `AskTell` whose algorithm
+            or any pytree shaped like them, a `Problem` or a `State`. For categories of your own objects,
+            pass the variables by kind. For an `AskTell` whose algorithm
             holds your own functions, pass a new `AskTell` built in the same way.
 
     Returns:
@@ -91,4 +93,4 @@ def _layout_of(like: Any) -> Layout | None:
     if isinstance(like, Problem | AskTell):
         return (exact_space(like) if isinstance(like, Problem) else like._model.space).layout
     with jax.enable_x64(True):
-        return read_space(like, like).layout
+        return read_space(like, None if has_kinds(like) else like).layout

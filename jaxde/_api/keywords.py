@@ -32,6 +32,7 @@ _OUR_WORDS = {
     "recombination": "crossover_rate",
     "rng": "key",
     "seed": "key",
+    "sigma0": "spread",
     "strategy": "algorithm",
     "timeout": "max_seconds",
     "tol": "ftol",

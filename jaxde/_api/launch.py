@@ -217,11 +217,17 @@ def _needs_host(option: str) -> ValueError:
 
 
 def _without_gradients(options: Options) -> Options:
-    algorithm, key, x0, state, rules = (
+    algorithm, key, (x0, spread), state, rules = (
         _constant(options.inputs) if is_traced(options.inputs) else options.inputs
     )
     return dataclasses.replace(
-        options, algorithm=snapshot(algorithm), key=snapshot(key), x0=x0, state=snapshot(state), rules=rules
+        options,
+        algorithm=snapshot(algorithm),
+        key=snapshot(key),
+        x0=x0,
+        spread=spread,
+        state=snapshot(state),
+        rules=rules,
     )
 
 

@@ -28,6 +28,7 @@ class Options:
     runs: int | None
     rules: Rules
     x0: Any
+    spread: Any
     state: State | None
     watcher: Watcher
     mesh: Mesh | None
@@ -48,6 +49,7 @@ class Options:
         key: Key | None = None,
         runs: int | None = None,
         x0: Any = None,
+        spread: Any = None,
         state: State | None = None,
         callback: Callable[[Result], object] | None = None,
         progress: bool | Callable[[float], object] | None = None,
@@ -70,6 +72,8 @@ class Options:
                 )
         if state is not None and x0 is not None:
             raise ValueError("x0 starts a new run and state continues an old one. Give only one of them.")
+        if state is not None and spread is not None:
+            raise ValueError("spread shapes the first sample, which a state has behind it. Leave spread out.")
         derivative = check_choice(
             "derivative", "implicit" if derivative is None else derivative, ("implicit", "none")
         )
@@ -80,6 +84,7 @@ class Options:
             runs=None if runs is None else check_count("runs", runs),
             rules=rules,
             x0=x0,
+            spread=spread,
             state=state,
             watcher=read_watcher(callback, progress, checkpoint, max_seconds),
             mesh=read_devices(devices),
@@ -92,4 +97,4 @@ class Options:
     @property
     def inputs(self) -> tuple[Algorithm, Key, Any, State | None, Rules]:
         """All that a JAX transformation may trace."""
-        return self.algorithm, self.key, self.x0, self.state, self.rules
+        return self.algorithm, self.key, (self.x0, self.spread), self.state, self.rules

@@ -42,18 +42,21 @@ def search_record(
         (plan, stream), name = run.first, read_algorithm(algorithm).name
         batch = to_numpy(run.batch)
         # The first sample is kept before rounding, so that any release starts from the very same members.
-        sample = batch._flat
-        sample[:, slice(None) if space.free is None else list(space.free)] = batch._points
+        sample = {"first_points": batch._points} if space.layout.has_kinds else {"first_sample": batch._flat}
+        if "first_sample" in sample:
+            batch._flat[:, slice(None) if space.free is None else list(space.free)] = batch._points
         header = {"algorithm": name, "revision": revision_of(name), "variables": layout_header(space.layout)}
         record = Record(
             header | {"first_size": plan.members},
-            {"first_sample": sample, "random_state": stream, **limits_entries(plan.limits)},
+            {**sample, "random_state": stream, **limits_entries(plan.limits)},
         )
         if plan.history is not None:
             record.arrays["history_evals"] = plan.history
     record.arrays.update(lower=space.lower, upper=space.upper)
     if space.spacing is not None:
         record.arrays["grid"] = space.spacing
+    if space.start is not None:
+        record.arrays["start"] = space.start
     record.header["kind"] = "ask_tell"
     record.header["ask_tell"] = {
         "algorithm": structure.encode(algorithm),
@@ -70,16 +73,20 @@ def read_model(record: Record, layout: Layout) -> Model:
     """The box of a saved search."""
     arrays, own = record.arrays, record.header["ask_tell"]
     free = None if own["free"] is None else tuple(own["free"])
-    return Model(Space(arrays["lower"], arrays["upper"], arrays.get("grid"), layout, free), own["eq_tol"])
+    space = Space(arrays["lower"], arrays["upper"], arrays.get("grid"), layout, free, arrays.get("start"))
+    return Model(space, own["eq_tol"])
 
 
 def read_start(record: Record, algorithm: Algorithm, model: Model) -> State | tuple[Plan, Any]:
     """Where a saved search goes on from: its state, or its first sample. Call it in 64-bit mode."""
     arrays = record.arrays
-    if "first_sample" not in arrays:
+    is_encoded = "first_points" in arrays
+    sample = arrays.get("first_points" if is_encoded else "first_sample")
+    if sample is None:
         return reopen(algorithm, model, read_state(record, model.space.layout))
     limits, history = read_limits_entries(arrays), arrays.get("history_evals")
-    return Plan(limits, history, arrays["first_sample"], record.header["first_size"]), arrays["random_state"]
+    plan = Plan(limits, history, sample, record.header["first_size"], is_encoded=is_encoded)
+    return plan, arrays["random_state"]
 
 
 def read_settings(path: Path, header: dict[str, Any]) -> tuple[Algorithm | str, Any]:

@@ -26,7 +26,7 @@ from jaxde._host.search import Verbatim
 def minimize(
     fun: Callable[..., Any],
     lower: Any,
-    upper: Any,
+    upper: Any = None,
     *,
     args: Any = None,
     ineq: Callable[..., Any] | None = None,
@@ -48,6 +48,7 @@ def minimize(
     confirm: int | None = None,
     optima: int | None = None,
     x0: Any = None,
+    spread: ArrayLike | None = None,
     history: Counts = None,
     record: Record | Iterable[Record] | Mapping[str, Record] | None = None,
     state: State | None = None,
@@ -80,6 +81,7 @@ def minimize(
         key=key,
         runs=runs,
         x0=x0,
+        spread=spread,
         state=state,
         callback=callback,
         progress=progress,
@@ -135,6 +137,7 @@ def solve(
     confirm: int | None = None,
     optima: int | None = None,
     x0: Any = None,
+    spread: ArrayLike | None = None,
     history: Counts = None,
     record: Record | Iterable[Record] | Mapping[str, Record] | None = None,
     state: State | None = None,
@@ -171,6 +174,7 @@ def solve(
         confirm: Stop once this many independent searches within the run have ended at the best value.
         optima: Keep this many distinct minima, in `result.optima`.
         x0: One point, or several along a leading axis, to include in the first sample.
+        spread: Draw the rest of the first sample round `x0`, within this share of each range.
         history: Record the best so far at this many evenly spaced evaluation counts (True: 100), or at
             the counts given.
         record: What to note at those counts, in `result.records`: "diversity", "population_size",
@@ -204,6 +208,7 @@ def solve(
         key=key,
         runs=runs,
         x0=x0,
+        spread=spread,
         state=state,
         callback=callback,
         progress=progress,

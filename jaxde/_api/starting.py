@@ -84,9 +84,14 @@ def _start(problem: Problem, model: Model, options: Options, marks: Any) -> tupl
     start: Plan | State
     if given is None:
         start = make_plan(
-            algorithm, exact_space(problem), options.rules, x0=options.x0, runs=options.runs or 1
+            algorithm,
+            exact_space(problem),
+            options.rules,
+            x0=options.x0,
+            spread=options.spread,
+            runs=options.runs or 1,
         )
-        beginning: Any = (options.key, start.x0)
+        beginning: Any = (options.key, start.x0, start.spread)
     else:
         start = _resumable(given, problem, options)
         beginning = given.stream

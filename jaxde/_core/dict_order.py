@@ -10,6 +10,13 @@ import jax
 DictOrder = tuple[tuple[str, tuple[Hashable, ...]], ...]
 
 
+class Whole:
+    """Holds a leaf that may itself be a dict or a list. `unpacked_in_order` puts that very object back."""
+
+    def __init__(self, leaf: Any) -> None:
+        self.leaf = leaf
+
+
 def order_of(tree: Any) -> DictOrder:
     """What `in_order` needs to undo JAX's sorting of this pytree's dicts."""
     return tuple(_unsorted(tree, ""))
@@ -18,6 +25,11 @@ def order_of(tree: Any) -> DictOrder:
 def in_order(tree: Any, order: DictOrder) -> Any:
     """The pytree with its dicts in the given order."""
     return _ordered(tree, "", dict(order)) if order else tree
+
+
+def unpacked_in_order(tree: Any, order: DictOrder) -> Any:
+    """As `in_order`, with the contents of each `Whole` in its place."""
+    return _ordered(tree, "", dict(order))
 
 
 def leaves_in_order(tree: Any, place: str = "") -> Iterator[tuple[str, Any]]:
@@ -50,7 +62,7 @@ def _unsorted(tree: Any, place: str) -> Iterator[tuple[str, tuple[Hashable, ...]
 def _ordered(tree: Any, place: str, orders: dict[str, tuple[Hashable, ...]]) -> Any:
     def reorder(path: Any, node: Any) -> Any:
         if not _is_sorted_by_jax(node):
-            return node
+            return node.leaf if isinstance(node, Whole) else node
         here, ordered = place + jax.tree_util.keystr(path), node.copy()
         for key in orders.get(here, node):
             ordered[key] = _ordered(ordered.pop(key), f"{here}[{key!r}]", orders)

@@ -164,6 +164,7 @@ class Context:
         plain: In `update`, the plain fitness of the proposal's rows.
         noisy: The problem's `noisy`: False, True or "common".
         spacing: The step of each variable's grid, 0 for a continuous one; None if all are continuous.
+        categories: For each category, the coordinates of its choices' scores. The highest is chosen.
         decode: The map from points to the vectors, rounded to their grids, that the user's functions get.
         is_fit: Whether the objective is a sum of squares.
         bar: The value that a minimum must beat to be reported: the best, or the last of the `optima`.
@@ -189,6 +190,7 @@ class Context:
     decode: Callable[[jax.Array], jax.Array] = jnp.asarray
     is_fit: bool = False
     bar: jax.Array | None = None
+    categories: tuple[range, ...] = ()
 
     @property
     def dim(self) -> int:

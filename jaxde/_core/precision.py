@@ -1,5 +1,6 @@
 """Exact bounds in the dtype of a search, and whether that dtype can hold them."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +33,8 @@ def in_precision(space: Space) -> Space:
             is_fixed &= space.spacing < 1
         lower, upper = np.where(is_fixed, nearest, lower), np.where(is_fixed, nearest, upper)
     spacing = None if space.spacing is None else space.spacing.astype(layout.dtype)
-    return space.replace(lower=lower, upper=upper, spacing=spacing)
+    start = None if space.start is None else space.start.astype(layout.dtype)
+    return space.replace(lower=lower, upper=upper, spacing=spacing, start=start)
 
 
 def check_precision(exact: Space) -> None:
@@ -50,6 +52,10 @@ def check_precision(exact: Space) -> None:
     gap = np.maximum(np.ldexp(eps, np.frexp(size)[1] - 1), tiny)
     is_fixed = exact.lower == exact.upper
     is_lost = (lower > upper) | ((size < tiny) & ((exact.lower != 0) | (exact.upper != 0)))
+    if layout.has_kinds:
+        is_lost |= layout.per_entry(v.scale.is_log for v in layout.variables) & (lower < tiny)
+        largest_int = np.iinfo(jax.dtypes.canonicalize_dtype(np.int64)).max
+        is_lost |= layout.per_entry(v.kind == "integer" for v in layout.variables) & (size > largest_int)
     is_coarse = ~is_fixed & (upper - lower < gap * np.minimum(_FEW_NUMBERS, eps**-0.5))
     is_coarse |= is_fixed & (lower != exact.lower) & (exact.lower % 1 == 0) & (size < _LARGEST_COUNT)
     if exact.spacing is not None:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxde._core.bounds import read_points, read_space
+from jaxde._core.bounds import completed, read_points, read_space
 from jaxde._core.checks import check_choice, check_number
 from jaxde._core.dict_order import DictOrder, in_order, order_of
 from jaxde._core.modes import lenient
@@ -68,13 +68,15 @@ class Problem:
     Args:
         fun: `fun(x, *args)` gives a scalar.
         lower: The lower bounds, as a pytree shaped like `x`. A list or tuple of scalars is a vector, and
-            a scalar is broadcast against the other bound. Equal ends fix a variable.
+            a scalar is broadcast against the other bound. Equal ends fix a variable. Or, without
+            `upper`, a pytree of `Real`, `Integer` and `Categorical`, in which plain numbers are fixed.
         upper: The upper bounds.
         args: Further arguments of `fun`, `ineq` and `eq`.
         ineq: `ineq(x, *args) <= 0`, a scalar or an array.
         eq: `eq(x, *args) == 0` within `eq_tol`, a scalar or an array.
         eq_tol: The tolerance of the equalities; 1e-4 by default.
-        integer: A boolean mask, shaped like `x`, of the variables that are whole numbers.
+        integer: A boolean mask, shaped like `x`, of the variables that are whole numbers. Here and in
+            `grid`, a dict may leave variables out.
         grid: A spacing for each variable, which then takes only its multiples; 0 is continuous.
         noisy: Call `fun(x, key, *args)` with a fresh key for each evaluation. With "common", the points of
             a round share one key, so that they are compared under the same conditions.
@@ -104,7 +106,7 @@ class Problem:
         self,
         fun: Callable[..., Any],
         lower: Any,
-        upper: Any,
+        upper: Any = None,
         *,
         args: Any = None,
         ineq: Callable[..., Any] | None = None,
@@ -155,13 +157,13 @@ class Problem:
 
     @property
     def lower(self) -> Any:
-        """The lower bounds, shaped like `x`."""
-        return self._space.layout.unflatten(self._space.lower)
+        """The lower bounds, shaped like `x`. A category counts its choices from 0."""
+        return self._space.layout.fold(self._space.lower)
 
     @property
     def upper(self) -> Any:
         """The upper bounds, shaped like `x`."""
-        return self._space.layout.unflatten(self._space.upper)
+        return self._space.layout.fold(self._space.upper)
 
     @property
     def args(self) -> tuple[Any, ...]:
@@ -191,7 +193,11 @@ class Problem:
         rows, single = read_points("x", x, layout)
         if not single:
             raise ValueError(f"x must be one point, got {len(rows)}. Use jax.vmap for several.")
-        return layout.unflatten(jnp.asarray(rows[0], layout.dtype))
+        point = completed("x", rows, self._exact_space)[0]
+        if any(variable.choices and variable.choices.table is None for variable in layout.variables):
+            # Only the host can search such choices.
+            return layout.on_host(point)
+        return layout.unflatten(jnp.asarray(point, layout.dtype))
 
     def _at_point(self, function: Callable[..., Any], inputs: tuple[Any, ...]) -> jax.Array:
         if self.batched:

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxde._core.dict_order import leaves_in_order
+from jaxde._core.space import Variable
 
 _MOST_ARRAYS = 12
 
@@ -49,14 +50,10 @@ def _summary(result: Shown) -> dict[str, str]:
         rows["median fun"] = f"{np.median(fun):.10g}"
         rows["best run"] = ", ".join(map(str, run))
     rows["fun"] = f"{fun[run]:.10g}"
-    arrays = [
-        (path, leaf)
-        for path, leaf in leaves_in_order(result.x)
-        if isinstance(leaf, jax.Array | np.ndarray | np.generic)
-    ]
+    arrays = _variables(result)
     with np.printoptions(threshold=40, edgeitems=4):
         for path, leaf in arrays[:_MOST_ARRAYS]:
-            rows[f"x{path}"] = str(np.asarray(leaf)[run])
+            rows[f"x{path}"] = str(np.asarray(leaf)[run] if run or isinstance(leaf, jax.Array) else leaf)
     if len(arrays) > _MOST_ARRAYS:
         rows["..."] = f"and {len(arrays) - _MOST_ARRAYS} more"
     if result.state.best.fitness.violation is not None:
@@ -65,6 +62,21 @@ def _summary(result: Shown) -> dict[str, str]:
     for name in ("times_found", "num_evals", *failures, "num_generations"):
         rows[name] = f"{np.asarray(getattr(result, name))[run]:,}"
     return rows
+
+
+def _variables(result: Shown) -> list[tuple[str, Any]]:
+    """The path and the value of each variable, in the user's order. A choice stays in one piece."""
+    layout = result.state.layout
+    if not layout.has_kinds or result.x is None:
+        return [
+            pair
+            for pair in leaves_in_order(result.x)
+            if isinstance(pair[1], jax.Array | np.ndarray | np.generic)
+        ]
+    values, places = layout.treedef.flatten_up_to(result.x), layout.build(range(len(layout.leaves)))
+    return [
+        (path, values[n]) for path, n in leaves_in_order(places) if isinstance(layout.leaves[n], Variable)
+    ]
 
 
 def plot_history(result: Shown, ax: Any, optimum: float | None, label: str | None) -> Any:

@@ -1,6 +1,7 @@
 """The base of every algorithm."""
 
 import dataclasses
+import itertools
 from typing import Any, ClassVar, Self
 
 import jax
@@ -64,11 +65,12 @@ class Algorithm(Method, kw_only=True):
         xtol: ArrayLike | None = None,
         ftol: ArrayLike | None = None,
         x0: Any = None,
+        spread: ArrayLike | None = None,
         history: Counts = None,
     ) -> State:
         """Draw and evaluate the first population. The options are those of `jaxde.minimize`."""
         rules = Rules(max_evals, max_generations, target, xtol, ftol, history=history)
-        plan = make_plan(self, exact_space(problem), rules, x0=x0)
+        plan = make_plan(self, exact_space(problem), rules, x0=x0, spread=spread)
         check_precision(exact_space(problem))
         model = bind(self, trace(problem, [plan.members]), plan)
         plan = plan.replace(computation=checksum(model))
@@ -115,6 +117,12 @@ def check_state(algorithm: Algorithm, state: object, problem: Problem, *, batche
             "Go on with the same algorithm, or start the new one from x0=state.best_x."
         )
     space = exact_space(problem)
+    for had, has in itertools.zip_longest(state.layout.outlines, space.layout.outlines):
+        if had != has:
+            raise ValueError(
+                f"The state has a {had or 'plain bound'} where the problem has a {has or 'plain bound'}. "
+                "Use the variables that the state came from, or start anew from x0=state.best_x."
+            )
     if state.layout.size != space.layout.size or state.population.x.shape[-1] != space.dim:
         raise ValueError(
             f"The state has {state.layout.size} variables ({state.population.x.shape[-1]} free) and the "

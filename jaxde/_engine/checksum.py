@@ -20,7 +20,7 @@ _MOST_ON_HOST = 2**16
 def checksum(model: Model) -> Any:
     """Two words. They are the same in every process, and whether or not the data are traced."""
     formula = np.frombuffer(bytes.fromhex(model.traces[0].digest), np.uint32)
-    leaves = jax.tree.leaves((model.constants[0], model.eq_tol, model.space.spacing))
+    leaves = jax.tree.leaves((model.constants[0], model.eq_tol, model.space.spacing, model.space.anchors))
     if is_traced(leaves) or sum(map(np.size, leaves)) > _MOST_ON_HOST:
         return _on_device(formula, leaves)
     return _summed(np, formula, leaves)

@@ -26,14 +26,20 @@ from jaxde._engine.sampling import sample
 
 
 def ask_first(algorithm: Method, model: Model, stream: jax.Array, plan: Plan) -> Batch:
-    """The first sample, led by the user's own points."""
+    """The first sample, led by the user's own points, and round each of them in turn if there is a spread."""
     space = model.space
     lower, upper = space.box()
     given = 0 if plan.x0 is None else len(plan.x0)
-    parts = [] if plan.x0 is None else [space.restrict(plan.x0).astype(lower.dtype)]
+    own = plan.x0 if plan.x0 is None or plan.is_encoded else space.encode(plan.x0)
+    parts = [] if own is None else [jnp.asarray(own).astype(lower.dtype)]
     if given < plan.members:
-        draws = Draws(stream, lower.dtype, Purpose.SAMPLE)
-        parts.append(sample(algorithm.sampling, draws, plan.members - given, lower, upper))
+        draws, rows, near = Draws(stream, lower.dtype, Purpose.SAMPLE), plan.members - given, (lower, upper)
+        if plan.spread is not None:
+            centres = into_box(parts[0], lower, upper)[np.arange(rows) % given]
+            reach = jnp.asarray(plan.spread, lower.dtype) * (upper - lower)
+            near = jnp.maximum(centres - reach, lower), jnp.minimum(centres + reach, upper)
+        drawn = sample(algorithm.sampling, draws, rows, *near)
+        parts.append(drawn if given or space.start is None else drawn.at[0].set(space.with_start(drawn[0])))
     points = into_box(jnp.concatenate(parts), lower, upper)
     # Invalid bounds end the run at once, but the objective is still called, and must not hang on NaN.
     points = jnp.where(space.valid, points, 0)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxde._core.bounds import measure, read_points
+from jaxde._core.bounds import completed, measure, read_points
 from jaxde._core.checks import check_count, check_number, is_traced
 from jaxde._core.modes import lenient
 from jaxde._core.module import Module, static
@@ -58,9 +58,14 @@ class Plan(Module):
     x0: Any
     members: int = static()
     computation: Any = None
+    spread: Any = None
+    # Whether `x0` holds searched points, rather than the user's flat vectors.
+    is_encoded: bool = static(default=False)
 
 
-def make_plan(algorithm: Method, space: Space, rules: Rules, *, x0: Any = None, runs: int = 1) -> Plan:
+def make_plan(
+    algorithm: Method, space: Space, rules: Rules, *, x0: Any = None, spread: Any = None, runs: int = 1
+) -> Plan:
     """Check a run's settings against its problem's exact space."""
     limits = read_limits(space, rules)
     budget = None if limits.max_evals is None else int(limits.max_evals)
@@ -75,7 +80,7 @@ def make_plan(algorithm: Method, space: Space, rules: Rules, *, x0: Any = None, 
             "algorithm's population_size."
         )
     history = True if rules.record and (rules.history is None or rules.history is False) else rules.history
-    return Plan(limits, read_history(history, limits, rows), points, members)
+    return Plan(limits, read_history(history, limits, rows), points, members, spread=_read_spread(spread, x0))
 
 
 def check_size(algorithm: Method, rules: Rules, lower: Any, upper: Any, x0: Any, runs: int = 1) -> None:
@@ -176,7 +181,7 @@ def _budget(name: str, value: Any, least: int) -> Any:
 
 
 def _read_x0(x0: Any, space: Space, budget: int | None, members: int) -> Any:
-    points, _ = read_points("x0", x0, space.layout)
+    points = completed("x0", read_points("x0", x0, space.layout)[0], space)
     if budget is not None and len(points) > budget:
         raise ValueError(f"x0 has {len(points)} points, but max_evals is {budget}. Raise it, or give fewer.")
     if not is_traced((points, space)):
@@ -188,11 +193,22 @@ def _read_x0(x0: Any, space: Space, budget: int | None, members: int) -> Any:
                 f"x0 is outside the box: {space.layout.describe(column)} is {points[row, column]}, and its "
                 f"bounds are [{space.lower[column]}, {space.upper[column]}]. Move it inside, or widen them."
             )
-        _check_spread(points, space, members)
+        _check_variety(points, space, members)
     return points.astype(space.layout.dtype)
 
 
-def _check_spread(points: Any, space: Space, members: int) -> None:
+def _read_spread(spread: Any, x0: Any) -> Any:
+    if spread is None:
+        return None
+    if x0 is None:
+        raise ValueError("spread draws the first sample round x0. Give x0 too, or leave spread out.")
+    share = check_number("spread", spread, 0, 1)
+    if not is_traced(share) and share == 0:
+        raise ValueError("spread is 0, so all members would be x0. Give a share of each range, such as 0.1.")
+    return share
+
+
+def _check_variety(points: Any, space: Space, members: int) -> None:
     """Steps are differences of members, so a population cannot leave a point, or a value, that all share."""
     distinct = len(np.unique(points, axis=0))
     shared = np.flatnonzero((np.ptp(points, axis=0) == 0) & np.asarray(space.lower < space.upper))

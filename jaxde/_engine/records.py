@@ -138,7 +138,7 @@ def reason_to_stop(state: State, space: Space, may_converge: Any = True) -> jax.
     rules.append((Status.MAX_EVALS, state.num_evals >= evals_allowed(state)))
     if limits.xtol is not None:
         lower, upper = space.box()
-        spread = _spread(space.restrict(space.decode(population.x)), population)
+        spread = _spread(space.encode(space.decode(population.x)), population)
         rules.append((Status.CONVERGED, may_converge & jnp.all(spread <= limits.xtol * (upper - lower))))
     if limits.ftol is not None:
         spreads = [_spread(leaf, population) for leaf in jax.tree.leaves(population.fitness)]

@@ -37,5 +37,5 @@ def check_sampling(init: object) -> str:
 
 
 def sample(method: str, draws: Draws, rows: int, lower: jax.Array, upper: jax.Array) -> jax.Array:
-    """Points spread over the box."""
-    return lower + (upper - lower) * _SAMPLERS[method](draws, rows, len(lower)).astype(lower.dtype)
+    """Points spread over the box, or each in its own row of boxes."""
+    return lower + (upper - lower) * _SAMPLERS[method](draws, rows, lower.shape[-1]).astype(lower.dtype)

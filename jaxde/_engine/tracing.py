@@ -42,6 +42,7 @@ def outline(problem: Problem) -> Model:
 def trace(problem: Problem, batch_rows: Iterable[int] = ()) -> Model:
     """Trace the problem's functions; if they are batched, also for batches of the given sizes."""
     model = outline(problem)
+    model.space.layout.check_traceable()
     sizes = tuple(sorted(set(batch_rows))) if problem.batched else ()
     traces, constants = zip(
         *(_trace(problem, model.space.layout, rows) for rows in (None, *sizes)), strict=True

@@ -13,9 +13,11 @@ from jaxde._host.run import Floats
 
 
 def as_points(layout: Layout, flat: Floats) -> Any:
-    """Something to loop over: an array with a row per point, or a list of points if they are pytrees."""
-    if jax.tree_util.treedef_is_leaf(layout.treedef):
+    """Something to loop over: an array with a row per point, or a list of points if they are not arrays."""
+    if jax.tree_util.treedef_is_leaf(layout.treedef) and layout.variables[0].kind in (None, "real"):
         return layout.unflatten(flat)
+    if layout.has_kinds:
+        return [layout.on_host(row) for row in flat]
     columns = (
         column if isinstance(kind, Variable) else [column] * len(flat)
         for kind, column in zip(layout.leaves, jax.tree.leaves(layout.unflatten(flat)), strict=True)

@@ -6,7 +6,6 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxde._core.dict_order import in_order
 from jaxde._core.modes import lenient, lenient_jit
 from jaxde._core.state import State
 from jaxde._driver.result import Result, summarise
@@ -122,7 +121,7 @@ def host_result(state: State, stopped: bool = False) -> Result:
     """The result of one run or many, in NumPy."""
     with jax.enable_x64(True):
         result = to_numpy(_summarise(state, stopped))
-    return result.replace(x=in_order(to_numpy(result.state.best_x), result.state.layout.order))  # type: ignore[no-any-return]
+    return result.replace(x=result.state.layout.on_host(result.state.best.x))  # type: ignore[no-any-return]
 
 
 @lenient_jit

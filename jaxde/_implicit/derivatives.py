@@ -164,7 +164,7 @@ def _ranges(model: Model, minimum: Stationary) -> tuple[jax.Array, jax.Array]:
     """Where differences may take each unknown. The Lagrangian is linear in each multiplier."""
     multipliers = minimum.unknowns[len(minimum.scale) :]
     reach = jnp.where(multipliers == 0, 1, jnp.abs(multipliers))
-    lower, upper = lax.stop_gradient((model.space.lower, model.space.upper))
+    lower, upper = lax.stop_gradient(model.space.around(minimum.unknowns[: len(minimum.scale)]))
     return jnp.concatenate([lower, multipliers - reach]), jnp.concatenate([upper, multipliers + reach])
 
 

@@ -48,7 +48,7 @@ class Stationary(Module):
         x = jnp.where(self.free, unknowns, self.unknowns)[: len(self.scale)]
         lower, upper = model.space.lower, model.space.upper
         # A root's slope is infinite at 0, where even a variable that is held would spread NaN.
-        hair = float(np.finfo(x.dtype).eps) ** 2 * lax.stop_gradient(upper - lower)
+        hair = float(np.finfo(x.dtype).eps) ** 2 * lax.stop_gradient(_widths(model, x))
         return jnp.where(self.at_lower, lower + hair, jnp.where(self.at_upper, upper - hair, x))
 
     def lagrangian(self, unknowns: jax.Array, model: Model) -> jax.Array:
@@ -119,7 +119,7 @@ def locate(calculus: Calculus, model: Model, x: jax.Array, is_sound: jax.Array) 
         advance,
         (blank, zero, zero, jnp.int32(0), ~is_sound),
     )
-    stayed = jnp.all(jnp.abs(last.point - x) <= max(_NEAR, eps ** (1 / 3)) * (space.upper - space.lower))
+    stayed = jnp.all(jnp.abs(last.point - x) <= max(_NEAR, eps ** (1 / 3)) * _widths(model, x))
     no_worse = last.value <= first_value + 64 * eps * jnp.abs(first_value)
 
     pushes, above, below, bounds = jnp.split(last.multipliers, [ineq, ineq + eq, count])
@@ -139,6 +139,12 @@ def locate(calculus: Calculus, model: Model, x: jax.Array, is_sound: jax.Array) 
         rows=rows,
         scale=last.scale,
     )
+
+
+def _widths(model: Model, point: jax.Array) -> jax.Array:
+    """Each variable's range; on a logarithmic or open scale, the part of it that is near the point."""
+    lower, upper = model.space.around(point)
+    return jnp.asarray(upper - lower)
 
 
 def _tolerance(point: jax.Array) -> float:
@@ -171,10 +177,10 @@ def _newton_step(
     jacobian = jnp.zeros((0, len(point)), point.dtype)
     if len(constraints):
         jacobian = calculus.first(lambda point: outputs(point)[1])(point)
-    hessian = calculus.second(calculus.first(lagrangian), point, lower, upper)
+    hessian = calculus.second(calculus.first(lagrangian), point, *model.space.around(point))
 
     movable = continuous & _is_movable(model, point, slope)
-    width, gradient = jnp.where(movable, upper - lower, 1), jnp.where(movable, slope, 0)
+    width, gradient = jnp.where(movable, _widths(model, point), 1), jnp.where(movable, slope, 0)
     hessian = finite_or_zero(jnp.where(movable & movable[:, None], hessian, 0))
     # In these units no result depends on those of the variables or the objective.
     stiffness = jnp.abs(jnp.diag(hessian)) * width**2 + jnp.abs(gradient) * width

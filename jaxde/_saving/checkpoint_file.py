@@ -17,7 +17,7 @@ import numpy as np
 
 from jaxde._core.version import RELEASE
 
-FORMAT, VERSION = "jaxde-checkpoint", 1
+FORMAT, VERSION = "jaxde-checkpoint", 2
 
 # What reading raises for bytes or entries that are not what they should be.
 _DAMAGE = (
@@ -55,6 +55,12 @@ def read_path(name: str, path: Any) -> Path:
     if file.is_dir():
         raise ValueError(f"{name} is the folder {file}. Name a file, such as {file / 'run.npz'}.")
     return file
+
+
+def _version(record: Record) -> int:
+    """The earliest format that holds a record. Version 2 adds variables by kind."""
+    leaves = record.header.get("variables", {}).get("leaves", ())
+    return 2 if any("kind" in leaf for leaf in leaves) else 1
 
 
 def release() -> str:
@@ -109,7 +115,7 @@ def write(path: Path, record: Record) -> None:
         read(path)
     header = record.header | {
         "format": FORMAT,
-        "version": VERSION,
+        "version": _version(record),
         "release": release(),
         "arrays": list(record.arrays),
     }

@@ -10,9 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxde._core.choices import Choices
 from jaxde._core.finds import Finds, Minima
 from jaxde._core.fitness import Fitness
 from jaxde._core.population import Population
+from jaxde._core.scales import Scale
 from jaxde._core.space import Layout, Variable
 from jaxde._core.state import Best, History, Limits, State
 from jaxde._saving import structure
@@ -151,7 +153,7 @@ def layout_header(layout: Layout) -> dict[str, Any]:
     for path, leaf in zip(structure.leaf_paths(layout.treedef), layout.leaves, strict=True):
         if isinstance(leaf, Variable):
             dtype = None if leaf.dtype is None else leaf.dtype.name
-            leaves.append({"path": path, "shape": list(leaf.shape), "dtype": dtype})
+            leaves.append({"path": path, "shape": list(leaf.shape), "dtype": dtype, **_kind_entries(leaf)})
         else:
             leaves.append({"path": path, "constant": structure.encode(leaf)})
     header = {"leaves": leaves, "structure": structure.encode_treedef(layout.treedef)}
@@ -165,11 +167,12 @@ def read_layout(path: Path, header: dict[str, Any], like: Layout | None) -> Layo
         try:
             treedef = structure.decode_treedef(header["variables"]["structure"])
             order = structure.decode(header["variables"].get("order")) or ()
-            constants = [structure.decode(leaf.get("constant")) for leaf in described]
+            leaves = [_read_leaf(leaf) for leaf in described]
         except structure.UnknownStructureError as error:
             raise CheckpointError(
                 f"The variables in {path} hold a {error}, which a file cannot supply. "
-                "Pass the bounds, or any pytree shaped like them, as in jaxde.load(path, like=lower)."
+                "Pass the bounds, or any pytree shaped like them, as in jaxde.load(path, like=lower); or, "
+                "if they were given by kind, like=space."
             ) from None
     else:
         saved, given = _outline(described), _outline(layout_header(like)["leaves"])
@@ -178,21 +181,43 @@ def read_layout(path: Path, header: dict[str, Any], like: Layout | None) -> Layo
                 f"{path} holds the variables {saved}, not {given}. It was left as it is. "
                 "Use the bounds of the run that saved it, or another path."
             )
-        treedef, constants, order = like.treedef, list(like.leaves), like.order
-    leaves = (
-        Variable(tuple(leaf["shape"]), leaf["dtype"] and jnp.dtype(leaf["dtype"]))
-        if "shape" in leaf
-        else constant
-        for leaf, constant in zip(described, constants, strict=True)
-    )
+        treedef, order = like.treedef, like.order
+        leaves = [
+            _read_leaf(leaf, own.choices) if "shape" in leaf else own
+            for leaf, own in zip(described, like.leaves, strict=True)
+        ]
     return Layout(treedef, tuple(leaves), order)
 
 
-def _outline(leaves: list[dict[str, Any]]) -> str:
-    return ", ".join(
-        f"x{leaf['path']} of shape {tuple(leaf['shape'])}" if "shape" in leaf else f"x{leaf['path']}"
-        for leaf in leaves
+def _kind_entries(variable: Variable) -> dict[str, Any]:
+    if variable.choices is not None:
+        choices = list(map(structure.encode, variable.choices.objects))
+        return {"kind": variable.kind, "choices": choices, "labels": list(variable.choices.labels)}
+    if variable.kind is None:
+        return {}
+    return {"kind": variable.kind, "scale": variable.scale.value, "has_start": variable.has_start}
+
+
+def _read_leaf(leaf: dict[str, Any], choices: Choices | None = None) -> Any:
+    if "shape" not in leaf:
+        return structure.decode(leaf["constant"])
+    if "choices" in leaf:
+        objects = map(structure.decode, leaf["choices"]) if choices is None else choices.objects
+        choices = Choices(objects, on_host=True)
+    dtype, scale = leaf["dtype"] and jnp.dtype(leaf["dtype"]), Scale(leaf.get("scale", "linear"))
+    return Variable(
+        tuple(leaf["shape"]), dtype, leaf.get("kind"), scale, choices, leaf.get("has_start", False)
     )
+
+
+def _outline(leaves: list[dict[str, Any]]) -> str:
+    def words(leaf: dict[str, Any]) -> str:
+        if "labels" in leaf:
+            return f" among {{{', '.join(leaf['labels'])}}}"
+        kind = f" ({leaf['scale']} {leaf['kind']})" if "kind" in leaf else ""
+        return f" of shape {tuple(leaf['shape'])}{kind}" if "shape" in leaf else ""
+
+    return ", ".join(f"x{leaf['path']}{words(leaf)}" for leaf in leaves)
 
 
 def _arranged(data: Any, paths: list[str], leaves: list[Any], like: State | None) -> tuple[Any, Any, Any]:

@@ -44,7 +44,7 @@ def origin_of(
     space = exact_space(problem)
     spacing = 0 * space.lower if space.spacing is None else space.spacing
     origin: Origin = {
-        "bounds": _digest([space.lower, space.upper, spacing]),
+        "bounds": _digest([space.lower, space.upper, spacing, *jax.tree.leaves(space.start)]),
         "starts": [_digest(jax.tree.leaves(start))],
         "settings": _digest([json.dumps(structure.encode(algorithm))]),
         "tracer": tracer_digest(),

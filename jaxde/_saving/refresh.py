@@ -11,7 +11,7 @@ from jax import lax
 from jaxde._core.checks import is_traced
 from jaxde._core.modes import lenient, lenient_jit
 from jaxde._core.population import into_box
-from jaxde._core.problem import Problem
+from jaxde._core.problem import Problem, exact_space
 from jaxde._core.reach import Reach
 from jaxde._core.space import Space
 from jaxde._core.state import State
@@ -41,7 +41,8 @@ class HostMarks:
     @classmethod
     def of(cls, problem: Problem, args: tuple[Any, ...]) -> "HostMarks":
         functions = Reach((problem.fun, problem.ineq, problem.eq))
-        return cls(functions.code, functions.data, Reach((), (args, problem.eq_tol)).data)
+        numbers = Reach((), (args, problem.eq_tol, *exact_space(problem).anchors))
+        return cls(functions.code, functions.data, numbers.data)
 
     @classmethod
     def beside(cls, state: State) -> "HostMarks | None":

@@ -119,7 +119,10 @@ def resume(algorithm: Method, state: State, model: Model, rules: Rules, computat
     limits = limits_on_resuming(state, model.space, rules)
     wanted = True if model.record and state.history is None and rules.history is None else rules.history
     counts = read_history(wanted, limits, state.population.x.shape[-2])
-    state = state.replace(layout=dataclasses.replace(state.layout, order=model.space.layout.order))
+    given = model.space.layout
+    state = state.replace(
+        layout=given if given.has_kinds else dataclasses.replace(state.layout, order=given.order)
+    )
     # The objective plays no part here, and would only cause another compilation.
     outline = model.in_outline()
     return _fitted(algorithm, outline, state, limits, counts, computation)
@@ -133,7 +136,7 @@ def reopen(algorithm: Method, model: Model, state: State) -> State:
 @lenient_jit
 def adopt(algorithm: Method, model: Model, state: State, flat: Any, outputs: Outputs) -> State:
     """Count points that were not asked for, and begin again from the best of them and the members."""
-    points, active = model.space.restrict(flat), jnp.ones(len(flat), bool)
+    points, active = model.space.encode(flat), jnp.ones(len(flat), bool)
     state = records.record(
         state, points, plain_fitness(outputs, model.eq_tol), active, len(flat), model.space
     )

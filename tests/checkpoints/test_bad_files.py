@@ -52,8 +52,8 @@ def test_foreign(path, every_use, write):
 
 
 def test_a_later_format(path, every_use, rewrite):
-    rewrite(path, lambda header: header.update(version=2))
-    assert_refused(path, r"format version 2.*Upgrade jaxde", *every_use)
+    rewrite(path, lambda header: header.update(version=3))
+    assert_refused(path, r"format version 3.*Upgrade jaxde", *every_use)
 
 
 def test_a_pickle_inside_is_not_loaded(path, every_use, rewrite):
