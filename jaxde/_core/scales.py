@@ -45,7 +45,7 @@ class Scale(enum.StrEnum):
             upper if self is Scale.OPEN_BELOW else anchor + far,
         )
 
-    def value(self, coordinate: jax.Array, anchor: jax.Array, unit: jax.Array) -> jax.Array:
+    def to_value(self, coordinate: jax.Array, anchor: jax.Array, unit: jax.Array) -> jax.Array:
         """An open scale is doubly exponential: half of it is within 10 units, and yet it reaches far."""
         if self is Scale.LOG:
             return jnp.exp(coordinate)
@@ -53,8 +53,8 @@ class Scale(enum.StrEnum):
             return unit * jnp.exp(jnp.sinh(coordinate))
         return anchor + unit * jnp.sinh(jnp.sinh(coordinate))
 
-    def coordinate(self, value: jax.Array, anchor: jax.Array, unit: jax.Array) -> jax.Array:
-        """The inverse of `value`."""
+    def to_coordinate(self, value: jax.Array, anchor: jax.Array, unit: jax.Array) -> jax.Array:
+        """The inverse of `to_value`."""
         if self is Scale.LOG:
             return jnp.log(value)
         if self is Scale.OPEN_LOG:

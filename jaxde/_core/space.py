@@ -312,7 +312,7 @@ class Space(Module):
     def _coordinates(self, flat: Any) -> Any:
         """Flat vectors with each variable on its scale."""
         for scale, is_on, measures in self._scales():
-            flat = jnp.where(is_on, scale.coordinate(jnp.where(is_on, flat, 1), *measures), flat)
+            flat = jnp.where(is_on, scale.to_coordinate(jnp.where(is_on, flat, 1), *measures), flat)
         return flat
 
     def _values(self, points: jax.Array) -> jax.Array:
@@ -325,9 +325,9 @@ class Space(Module):
             flat = jnp.where(index == sources[scores.start], position[..., None], flat)
         for scale, is_on, measures in self._scales():
             first, last = (
-                scale.coordinate(jnp.where(is_on, end, 1), *measures) for end in self._outer_ends()
+                scale.to_coordinate(jnp.where(is_on, end, 1), *measures) for end in self._outer_ends()
             )
-            value = scale.value(jnp.where(is_on, flat, 0), *measures)
+            value = scale.to_value(jnp.where(is_on, flat, 0), *measures)
             inside = jnp.clip(value, self.lower, self.upper)
             exact = jnp.where(flat <= first, self.lower, jnp.where(flat >= last, self.upper, inside))
             flat = jnp.where(is_on, corrected(value, exact), flat)

@@ -99,8 +99,9 @@ def test_no_choice_lies_between_others_or_wins_ties():
     )
     between = np.bincount(middle[(start == 0) & (end == 4)])[1:4]
     assert between.max() < 1.6 * between.min()
-    tied = np.asarray(there_and_back(space, np.minimum(3 * first, 1))[0])[:, 0].astype(int)
-    np.testing.assert_allclose(np.bincount(tied) / len(tied), 0.2, atol=0.03)
+    clipped = np.minimum(3 * first, 1)
+    tied = np.asarray(there_and_back(space, clipped)[0])[clipped.min(axis=1) < 1, 0].astype(int)
+    np.testing.assert_allclose(np.bincount(tied) / len(tied), 0.2, atol=0.015)
 
 
 def test_a_compiled_search_gives_each_kind_its_type(float32_mode):
