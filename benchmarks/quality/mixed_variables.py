@@ -47,7 +47,9 @@ def gaps(space, point, best):
     for name, kind in space.items():
         if not isinstance(kind, Categorical):
             scaled = np.log if kind.log else float
-            shares.append((scaled(point[name]) - scaled(best[name])) / (scaled(kind.upper) - scaled(kind.lower)))
+            shares.append(
+                (scaled(point[name]) - scaled(best[name])) / (scaled(kind.upper) - scaled(kind.lower))
+            )
     return np.array(shares)
 
 
@@ -214,13 +216,19 @@ def main():
     options = parser.parse_args()
     warnings.filterwarnings("ignore", "The first sample")
     for group in [options.group] if options.group else GROUPS:
-        header(f"Median regret, {group}", "random", *(f"{name} (share of random)" for name in options.algorithms))
+        header(
+            f"Median regret, {group}", "random", *(f"{name} (share of random)" for name in options.algorithms)
+        )
         for make in GROUPS[group]:
             chance, *medians = (
                 np.median([regret(make, algorithm, run, options.evals) for run in range(options.runs)])
                 for algorithm in ("random", *options.algorithms)
             )
-            row(make.__name__, f"{chance:.2g}", *(f"{median:.2g} ({median / chance:.2g})" for median in medians))
+            row(
+                make.__name__,
+                f"{chance:.2g}",
+                *(f"{median:.2g} ({median / chance:.2g})" for median in medians),
+            )
 
 
 if __name__ == "__main__":

@@ -168,6 +168,7 @@ class Context:
         decode: The map from points to the vectors, rounded to their grids, that the user's functions get.
         is_fit: Whether the objective is a sum of squares.
         bar: The value that a minimum must beat to be reported: the best, or the last of the `optima`.
+        encode: The map from those vectors back to points.
     """
 
     draws: Draws
@@ -190,6 +191,7 @@ class Context:
     decode: Callable[[jax.Array], jax.Array] = jnp.asarray
     is_fit: bool = False
     bar: jax.Array | None = None
+    encode: Callable[[jax.Array], jax.Array] = jnp.asarray
     categories: tuple[range, ...] = ()
 
     @property

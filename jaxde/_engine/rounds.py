@@ -94,6 +94,7 @@ def make_context(algorithm: Method, model: Model, state: State, purpose: Purpose
         decode=space.decode,
         is_fit=model.is_fit,
         bar=state.best_fun if minima is None else minima.values[-1],
+        encode=space.encode,
     )
 
 

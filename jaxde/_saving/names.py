@@ -35,6 +35,7 @@ _PLACES = {
         "evolution/episode-level": "EpisodeLevel",
     },
     "jaxde.algorithms._auto.schedule": {"schedule/schedule": "Schedule"},
+    "jaxde.algorithms._auto.surrogate": {"auto/surrogate": "Surrogate"},
     "jaxde.algorithms._auto.sweep": {"sweep/sweep": "Sweep"},
     "jaxde.algorithms._de.arrde": {
         "arrde/course": "Course",

@@ -18,6 +18,7 @@ from jaxde.algorithms._auto.noise import CANDIDATES, Averages
 from jaxde.algorithms._auto.novelty import Seen
 from jaxde.algorithms._auto.rounds import Round, generation_size
 from jaxde.algorithms._auto.schedule import Schedule, population_rows, sample_size
+from jaxde.algorithms._auto.surrogate import USUAL_WIDTH, variable_of_coordinates
 from jaxde.algorithms._auto.sweep import Sweep
 from jaxde.algorithms._cma.gaussian import MOST_FULL, Gaussian, folded, usual_size
 from jaxde.parts import (
@@ -95,7 +96,9 @@ class Cycle(Phases, kw_only=True):
         return top, Memory(
             clock=clock,
             descent=descent if is_quiet else None,
-            sweep=Sweep(context.best_point, record, context.best_point) if is_quiet else None,
+            sweep=Sweep.after(population, record, self._whole_batches(USUAL_WIDTH), context)
+            if is_quiet
+            else None,
             gaussian=_blank(lambda: self._gaussian(context.best_point, 0.0, 2, record, context))
             if is_box
             else None,
@@ -191,10 +194,17 @@ class Cycle(Phases, kw_only=True):
             is_record, (context.best_point, record), take((population.x, population.fitness), jnp.int32(0))
         )
         has_evolved = (last == Kind.SHORT) | (last == Kind.LONG)
-        continuous = 1.0 if context.spacing is None else jnp.mean(context.spacing == 0)
+        continuous = (
+            1.0
+            if context.spacing is None
+            else jnp.mean(context.spacing[np.unique(variable_of_coordinates(context))] == 0)
+        )
+        is_scarce = memory.sweep.surrogate is not None and spent + left <= schedule.scarce
         has_cma, is_cut_short = memory.gaussian is not None, clock.is_late(context)
         # A CMA run that has ended by itself has converged.
-        is_rough = has_evolved | (is_record & ((last == Kind.SWEEP) | is_cut_short))
+        is_rough = (has_evolved & ~jnp.asarray(is_scarce)) | (
+            is_record & ((last == Kind.SWEEP) | is_cut_short)
+        )
         descends = (clock.kind != Kind.DESCENT) & is_rough & (continuous > 0)
 
         # A series of short episodes follows each long DE, and a series of CMA runs follows each sweep.
@@ -220,7 +230,7 @@ class Cycle(Phases, kw_only=True):
             Kind.DESCENT: opening if has_lanes else schedule.descent(dim),
             # Every second short episode is just its sample.
             Kind.SHORT: jnp.where(clock.episodes % 2 == 0, jnp.minimum(schedule.short * dim, left / 4), 0),
-            Kind.SWEEP: schedule.sweep(dim, left, 1 - continuous),
+            Kind.SWEEP: schedule.sweep(dim, left, 1 - continuous, is_scarce),
             Kind.CMA: schedule.before_descent(dim, left),
             Kind.LONG: schedule.long(dim, left, not has_cma),
         }
@@ -237,7 +247,7 @@ class Cycle(Phases, kw_only=True):
         if gaussian is not None:
             started = self._adapting.restarted(gaussian, context)
             gaussian = started.replace(size=jnp.where(kind == Kind.CMA, started.size, gaussian.size))
-        sweep = Sweep(context.best_point, record, context.best_point)
+        sweep = memory.sweep.restarted(record, is_scarce, context)
         clock = clock.replace(series_end=series_end)
         return kind, length, memory.replace(clock=clock, descent=descent, sweep=sweep, gaussian=gaussian)
 

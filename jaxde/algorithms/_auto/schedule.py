@@ -45,6 +45,8 @@ class Schedule(Module):
     patience: Any = 200.0
     patience_share: Any = 0.06
     gridded_patience: Any = 0.2
+    scarce: Any = 2000.0
+    scarce_patience: Any = 0.5
     cma_share: Any = 0.2
     least_cma: Any = 2000.0
     cma_size: Any = 3.0
@@ -81,11 +83,12 @@ class Schedule(Module):
         """How many descents to run at once, so that each lane has time for a few."""
         return jnp.ceil(length / (self.per_lane * (dim + 6))).astype(np.int32)
 
-    def sweep(self, dim: int, left: jax.Array, gridded: ArrayLike) -> jax.Array:
+    def sweep(self, dim: int, left: jax.Array, gridded: ArrayLike, is_scarce: ArrayLike) -> jax.Array:
         """How long a sweep goes on without a leap."""
-        return jnp.minimum(
-            self.patience * dim, (self.patience_share + self.gridded_patience * gridded) * left
+        share = jnp.where(
+            is_scarce, self.scarce_patience, self.patience_share + self.gridded_patience * gridded
         )
+        return jnp.minimum(self.patience * dim, share * left)
 
     def cma(self, dim: int, left: jax.Array) -> jax.Array:
         """The length of a series of CMA runs."""

@@ -7,20 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxde.parts import Context, Fitness, Module, Proposal, choose, take
+from jaxde.algorithms._auto.surrogate import MOST_VARIABLES, Surrogate, is_score, variable_of_coordinates
+from jaxde.parts import Context, Fitness, Module, Population, Proposal, choose, take, when
 
 # As shares of a range. A shorter move than a leap only refines, which descent does better.
 _SHORTEST, _LEAP = 3e-3, 2e-2
 _FEWEST_ROWS, _MOST_ROWS, _ROUNDS = 8, 256, 50
 _CHOSEN, _PASSED_OVER = 0.75, 0.25
-
-
-def variable_of_coordinates(context: Context) -> Any:
-    """For each coordinate, the first one of its variable. The scores of a category are one variable."""
-    variable = np.arange(context.dim)
-    for scores in context.categories:
-        variable[scores] = scores.start
-    return variable
 
 
 class Sweep(Module):
@@ -29,6 +22,21 @@ class Sweep(Module):
     point: jax.Array
     fitness: Fitness
     merged: jax.Array
+    surrogate: Surrogate | None = None
+
+    @classmethod
+    def after(cls, sample: Population, best: Fitness, width: int, context: Context) -> "Sweep":
+        """From the best point. A few variables on grids, in a box, get a model with rounds this wide."""
+        assert context.best_fitness is not None
+        surrogate, is_few = None, len(set(variable_of_coordinates(context))) <= MOST_VARIABLES
+        if context.spacing is not None and context.best_fitness.violation is None and is_few:
+            surrogate = Surrogate.of(sample.x, sample.fitness.value, width, context)
+        return cls(context.best_point, best, context.best_point, surrogate)
+
+    def restarted(self, best: Fitness, is_scarce: Any, context: Context) -> "Sweep":
+        """From the best point, and led by the model if evaluations are scarce."""
+        surrogate = self.surrogate and self.surrogate.replace(is_on=jnp.asarray(is_scarce))
+        return Sweep(context.best_point, best, context.best_point, surrogate)
 
     def propose(self, rows: int, patience: jax.Array, context: Context) -> Proposal:
         """The merged point if it is new, and then the point with one coordinate after another moved.
@@ -51,11 +59,17 @@ class Sweep(Module):
             # The move of a score is to make its choice.
             variable = variable_of_coordinates(context)
             is_rival = take(jnp.asarray(variable), coordinate)[:, None] == variable
-            is_score = np.bincount(variable)[variable] > 1
-            x = jnp.where(is_rival & is_score, jnp.where(is_moved, _CHOSEN, _PASSED_OVER), x)
+            x = jnp.where(is_rival & is_score(context), jnp.where(is_moved, _CHOSEN, _PASSED_OVER), x)
         x = choose((index == 0) & jnp.any(self.merged != self.point), self.merged[None], x)
         fewest = max(context.dim, _FEWEST_ROWS)
-        return Proposal(x, jnp.minimum(jnp.maximum(patience / _ROUNDS, fewest), rows).astype(np.int32))
+        count = jnp.minimum(jnp.maximum(patience / _ROUNDS, fewest), rows).astype(np.int32)
+        if (model := self.surrogate) is not None:
+
+            def chosen(x: jax.Array) -> jax.Array:
+                return x.at[: model.width].set(model.choose(self.point, self.fitness.value, context))
+
+            x, count = when(model.is_on, chosen, x), jnp.where(model.is_on, model.width, count)
+        return Proposal(x, count)
 
     def update(self, x: jax.Array, fitness: Fitness, context: Context) -> tuple["Sweep", jax.Array]:
         """The sweep after a round, and whether it leapt."""
@@ -64,11 +78,16 @@ class Sweep(Module):
         merged = jnp.where(jnp.any(moved, axis=0), jnp.max(jnp.where(moved, x, -np.inf), axis=0), self.point)
         if context.spacing is not None:
             # Each variable comes whole from the best row that moved it.
-            variable = variable_of_coordinates(context)
-            moved = jnp.any(moved[:, :, None] & (variable[:, None] == variable), axis=1) if context.categories else moved
+            for scores in context.categories:
+                own = slice(scores.start, scores.stop)
+                moved = moved.at[:, own].set(jnp.any(moved[:, own], axis=1, keepdims=True))
             row = jnp.argmin(jnp.where(moved, fitness.value[:, None], np.inf), axis=0)
             merged = jnp.where(jnp.any(moved, axis=0), x[row, np.arange(context.dim)], self.point)
         winner = context.order.argmin(fitness)
         point, best = choose(take(better, winner), take((x, fitness), winner), (self.point, self.fitness))
         leapt = jnp.any(jnp.abs(point - self.point) > _LEAP * (context.upper - context.lower))
-        return Sweep(point, best, merged), leapt
+        model = self.surrogate
+        if model is not None:
+            rows = slice(model.width)
+            model = when(model.is_on, lambda old: old.told(x[rows], fitness.value[rows], context), model)
+        return Sweep(point, best, merged, model), leapt
