@@ -50,6 +50,7 @@ nav:
   - index.md
   - Using jaxde:
       - guide.md
+      - variables.md
       - constraints.md
       - derivatives.md
       - polish.md

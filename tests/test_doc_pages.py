@@ -92,6 +92,14 @@ def test_the_architecture_names_real_files_and_the_checked_layers():
     assert [row.replace("`", "").replace(",", " |") for row in rows] == layers
 
 
+@pytest.mark.thorough
+def test_variables(run_code):
+    page = run_code(*blocks("variables.md"))
+    for result in (page["fit"], page["warm"]):
+        assert jax.device_get(result.x) == pytest.approx(page["truth"], rel=1e-3)
+    assert page["best"].x == {"join": sum, "count": 7, "label": "ok"}
+
+
 def test_hardware(run_code):
     page = run_code(*blocks("hardware.md"))
     np.testing.assert_allclose(page["shared"].x, np.ones((25, 2)), atol=1e-2)

@@ -132,7 +132,7 @@ def test_a_space_passes_through_jit_and_vmap():
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("wide", [False, True])
+@pytest.mark.parametrize("wide", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_derivatives_are_in_the_users_units(wide):
     def solution(inputs):
         rate, height, cap, fixed = inputs

@@ -155,9 +155,10 @@ def test_a_checkpoint_goes_on_only_with_the_same_kinds(tmp_path):
 
 @pytest.mark.thorough
 def test_another_start_makes_a_state_stale():
-    first, seen = search(PLAIN), []
+    first = search(PLAIN)
     moved = PLAIN | {"height": Real(0, float("inf"), start=300.0)}
-    result = search(moved, state=first.state, max_evals=253, callback=seen.append)
+    with pytest.warns(UserWarning, match="points were evaluated again"):
+        result = search(moved, state=first.state, max_evals=253)
     assert result.fun == cost(result.x) != first.fun
 
 
@@ -170,3 +171,17 @@ def test_a_study_takes_kinds(tmp_path, host):
     problem = jaxde.Problem(lambda p: (p["a"] * 1e4 - 1) ** 2 + p["b"] + p["n"], space, name="mixed")
     results = Study(["jde"], [ProblemEntry(problem, host=host)], runs=2, max_evals=8000).run(tmp_path)
     np.testing.assert_allclose(results.runs["best"], 1, atol=1e-3)
+
+
+@pytest.mark.thorough
+def test_the_default_needs_few_evaluations_and_repeats_none():
+    def failing(p):
+        seen.append(tuple(p.values()))
+        return np.nan if p["rate"] > 10 else 1e6 if p["layers"] > 6 else cost(p)
+
+    for key in range(3):
+        seen = []
+        result = jaxde.minimize(failing, PLAIN, host=True, key=key, max_evals=200)
+        assert (result.x["layers"], result.x["method"]) == (3, "gmres")
+        assert result.fun < 0.1
+        assert len(set(seen)) >= 198

@@ -202,10 +202,10 @@ class Cycle(Phases, kw_only=True):
         is_scarce = memory.sweep.surrogate is not None and spent + left <= schedule.scarce
         has_cma, is_cut_short = memory.gaussian is not None, clock.is_late(context)
         # A CMA run that has ended by itself has converged.
-        is_rough = (has_evolved & ~jnp.asarray(is_scarce)) | (
-            is_record & ((last == Kind.SWEEP) | is_cut_short)
-        )
+        is_rough = has_evolved | (is_record & ((last == Kind.SWEEP) | is_cut_short))
         descends = (clock.kind != Kind.DESCENT) & is_rough & (continuous > 0)
+        # A descent from the first sample would spend a small budget on the wrong choices.
+        descends &= ~(is_scarce & (clock.episodes == 0))
 
         # A series of short episodes follows each long DE, and a series of CMA runs follows each sweep.
         opening = schedule.opening(dim, left, context.is_fit) * (continuous**2 if has_lanes else 1)
