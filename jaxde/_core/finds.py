@@ -47,24 +47,28 @@ class Minima(Module):
     points: jax.Array
     values: jax.Array
     width: jax.Array
+    floor: jax.Array
 
     @classmethod
-    def empty(cls, count: int, width: jax.Array, like: jax.Array) -> "Minima":
-        """For flat, decoded points in a box of this width."""
+    def empty(cls, count: int, width: jax.Array, least_width: jax.Array, like: jax.Array) -> "Minima":
+        """For flat, decoded points in a box of this width. A scale may have a far smaller one near 0."""
         return cls(
-            jnp.full((count, len(width)), np.nan, width.dtype), jnp.full(count, np.inf, like.dtype), width
+            jnp.full((count, len(width)), np.nan, width.dtype),
+            jnp.full(count, np.inf, like.dtype),
+            width,
+            1e-4 * least_width,
         )
 
     def including(self, point: jax.Array, value: jax.Array) -> "Minima":
         """With one more point, which takes the place of any that is near it and no better."""
         size = jnp.minimum(jnp.maximum(jnp.abs(self.points), jnp.abs(point)), self.width)
-        is_near = jnp.all(jnp.abs(self.points - point) <= 1e-2 * size + 1e-4 * self.width, axis=1)
+        is_near = jnp.all(jnp.abs(self.points - point) <= 1e-2 * size + self.floor, axis=1)
         is_new = ~jnp.any(is_near & (self.values < value))
         values = jnp.append(
             jnp.where(is_new, value, np.inf), jnp.where(is_near & is_new, np.inf, self.values)
         )
         points, values = take((jnp.vstack([point, self.points]), values), jnp.argsort(values)[:-1])
-        return Minima(choose(values < np.inf, points, np.nan), values, self.width)
+        return Minima(choose(values < np.inf, points, np.nan), values, self.width, self.floor)
 
 
 class Finds(Module):

@@ -165,6 +165,7 @@ class Context:
         noisy: The problem's `noisy`: False, True or "common".
         spacing: The step of each variable's grid, 0 for a continuous one; None if all are continuous.
         categories: For each category, the coordinates of its choices' scores. The highest is chosen.
+        is_logarithm: Which coordinates are logarithms already, so that 0 is nothing special to them.
         decode: The map from points to the vectors, rounded to their grids, that the user's functions get.
         is_fit: Whether the objective is a sum of squares.
         bar: The value that a minimum must beat to be reported: the best, or the last of the `optima`.
@@ -193,6 +194,7 @@ class Context:
     bar: jax.Array | None = None
     encode: Callable[[jax.Array], jax.Array] = jnp.asarray
     categories: tuple[range, ...] = ()
+    is_logarithm: Any = np.False_
 
     @property
     def dim(self) -> int:

@@ -204,6 +204,15 @@ class Space(Module):
         return tuple(range(first, first + n) for first, n in zip(firsts, counts, strict=True) if n > 1)
 
     @property
+    def is_logarithm(self) -> Any:
+        """Which searched coordinates are on a log scale."""
+        if not self.layout.has_kinds:
+            return np.False_
+        return self.layout.per_entry(variable.scale.is_log for variable in self.layout.variables)[
+            self._sources()
+        ]
+
+    @property
     def anchors(self) -> list[Any]:
         """The numbers that give open scales their meaning. If they change, so does every searched point."""
         xp, places = jnp if is_traced(self) else np, self.layout.per_entry
@@ -285,6 +294,11 @@ class Space(Module):
             lower = jnp.where(is_on, jnp.maximum(lower, flat - length), lower)
             upper = jnp.where(is_on, jnp.minimum(upper, flat + length), upper)
         return lower, upper
+
+    def least_widths(self) -> jax.Array:
+        """Each variable's range; on a logarithmic or open scale, the part of it that is nearest to 0."""
+        lower, upper = self.around(jnp.clip(0, self.lower, self.upper))
+        return jnp.asarray(upper - lower)
 
     def _sources(self) -> Any:
         """For each searched coordinate, the flat index of its variable."""

@@ -101,7 +101,10 @@ def with_finds(model: Model, state: State) -> State:
     finds = state.finds or Finds.empty(state.best.fitness)
     if model.optima and (finds.minima is None or len(finds.minima.values) != model.optima):
         minima = Minima.empty(
-            model.optima, jnp.asarray(model.space.upper - model.space.lower), state.best_fun
+            model.optima,
+            jnp.asarray(model.space.upper - model.space.lower),
+            model.space.least_widths(),
+            state.best_fun,
         )
         if finds.minima is not None:
             minima = with_head(minima, jax.tree.map(lambda old, new: old[: len(new)], finds.minima, minima))

@@ -91,6 +91,7 @@ def make_context(algorithm: Method, model: Model, state: State, purpose: Purpose
         noisy=model.noisy,
         spacing=space.steps(),
         categories=space.categories,
+        is_logarithm=space.is_logarithm,
         decode=space.decode,
         is_fit=model.is_fit,
         bar=state.best_fun if minima is None else minima.values[-1],

@@ -60,6 +60,7 @@ def errors_of(
         hair, np.sqrt(eps) * jnp.minimum(jnp.sqrt(fun) / lengths, 1e-3 * (space.upper - space.lower))
     )
     at_bound = (space.lower < space.upper) & (gap <= jnp.where(is_fitted, hair, 0))
+    at_bound &= space.layout.per_entry(variable.choices is None for variable in space.layout.variables)
     is_unknown = (
         is_loose | at_bound | ~is_fitted | ~jnp.isfinite(fun) | ((spare < 1) & (not is_absolute))
     ) & (space.lower < space.upper)

@@ -118,10 +118,15 @@ def _names(layout: Layout) -> list[str]:
 def _parameters(fit: Fit) -> list[list[str]]:
     layout, errors = fit.state.layout, to_numpy(fit._errors)
     values, table = np.asarray(fit.state.best.x), [["parameter", "value", "standard error"]]
+    variables, owners = layout.variables, layout.per_entry(range(len(layout.variables)))
     for name, place in zip(_names(layout), _places(layout), strict=False):
         error = errors.stderr[place]
         words = "not determined" if error == np.inf else f"{error:.3g}"
-        table.append([name, f"{values[place]:.7g}", "at a bound" if errors.at_bound[place] else words])
+        words = "at a bound" if errors.at_bound[place] else words
+        value, choices = f"{values[place]:.7g}", variables[owners[place]].choices
+        if choices is not None and np.isfinite(values[place]):
+            value, words = choices.labels[int(values[place])], "a choice"
+        table.append([name, value, words])
     return table + [["...", f"and {layout.size - _MOST_ROWS} more", ""]] * (layout.size > _MOST_ROWS)
 
 

@@ -24,7 +24,7 @@ from jaxde._saving.resume import Unopened, inner_leaves, inner_parts, relaxes, w
 from jaxde.algorithms._registry import describe, names
 
 _LIMITS = ("max_evals", "max_generations", "target", "xtol", "ftol", "milestone", "confirm", "patience")
-_FINDS, _MINIMA = ("level", "times", "since", "ceiling"), ("points", "values", "width")
+_FINDS, _MINIMA = ("level", "times", "since", "ceiling"), ("points", "values", "width", "floor")
 
 
 def revision_of(algorithm: str) -> int | None:

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import jaxde
 from jaxde import Categorical, Integer, Real
 from jaxde._core.bounds import read_space
+from jaxde._core.finds import Minima
 
 INF = float("inf")
 JDE = jaxde.jde(population_size=20)
@@ -263,3 +264,16 @@ def test_a_spread_draws_the_first_sample_round_each_point():
         assert len(near) == 200
         assert np.all((box[0] <= near) & (near <= box[1]))
         np.testing.assert_array_less(0.9 * np.ptp(box, axis=0), np.ptp(near, axis=0))
+
+
+def test_minima_that_differ_only_in_small_magnitudes_are_distinct():
+    space = jax.tree.map(jnp.asarray, read_space([Real(1e-9, 1e3, log=True), Real(0, INF, start=1)]))
+
+    @jax.jit
+    def kept(points):
+        minima = Minima.empty(4, space.upper - space.lower, space.least_widths(), jnp.zeros(()))
+        for value, point in enumerate(points):
+            minima = minima.including(point, jnp.float64(value))
+        return minima.values
+
+    assert kept(np.array([[1e-6, 1], [1e-5, 1], [1e-6, 2], [1.001e-6, 1]])).tolist() == [0, 1, 2, INF]

@@ -185,3 +185,25 @@ def test_the_default_needs_few_evaluations_and_repeats_none():
         assert (result.x["layers"], result.x["method"]) == (3, "gmres")
         assert result.fun < 0.1
         assert len(set(seen)) >= 198
+
+
+@pytest.mark.slow
+def test_a_fit_by_kind_has_errors_in_the_users_units():
+    from scipy.optimize import curve_fit
+
+    shapes = {
+        "hyperbola": lambda u: 1 / (1 + u),
+        "decay": lambda u: np.exp(-u),
+        "bell": lambda u: np.exp(-(u**2)),
+    }
+    t = np.linspace(0, 4000, 40)
+    y = 70 * np.exp(-1e-3 * t) + np.random.default_rng(0).normal(0, 0.5, 40)
+    space = {"rate": PLAIN["rate"], "height": PLAIN["height"], "shape": Categorical(list(shapes))}
+    fit = jaxde.least_squares(lambda p: p["height"] * shapes[p["shape"]](p["rate"] * t) - y, space, host=True)
+    best, covariance = curve_fit(lambda t, rate, height: height * np.exp(-rate * t), t, y, [1e-3, 70])
+    np.testing.assert_allclose([fit.x["rate"], fit.x["height"]], best, rtol=1e-5)
+    # The choice costs a degree of freedom too.
+    expected = np.sqrt(np.diag(covariance) * 38 / 37)
+    np.testing.assert_allclose([fit.stderr["rate"], fit.stderr["height"]], expected, rtol=1e-3)
+    assert "'decay'" in repr(fit)
+    assert not fit.at_bound["shape"]

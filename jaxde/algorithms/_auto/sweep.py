@@ -26,10 +26,18 @@ class Sweep(Module):
 
     @classmethod
     def after(cls, sample: Population, best: Fitness, width: int, context: Context) -> "Sweep":
-        """From the best point. A few variables on grids, in a box, get a model with rounds this wide."""
+        """From the best point. A few variables on grids, in a box, get a model with rounds this wide.
+
+        A fit needs none, since its descents are quick.
+        """
         assert context.best_fitness is not None
         surrogate, is_few = None, len(set(variable_of_coordinates(context))) <= MOST_VARIABLES
-        if context.spacing is not None and context.best_fitness.violation is None and is_few:
+        if (
+            context.spacing is not None
+            and context.best_fitness.violation is None
+            and is_few
+            and not context.is_fit
+        ):
             surrogate = Surrogate.of(sample.x, sample.fitness.value, width, context)
         return cls(context.best_point, best, context.best_point, surrogate)
 
