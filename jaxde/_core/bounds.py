@@ -11,7 +11,7 @@ import numpy as np
 from jaxde._core.checks import as_float, is_traced
 from jaxde._core.choices import Choices
 from jaxde._core.dict_order import DictOrder, order_of
-from jaxde._core.kinds import Categorical, Integer, Kind, as_kind, check_no_ranges, has_kinds, is_kind
+from jaxde._core.kinds import Categorical, Integer, Real, as_kind, check_no_ranges, has_kinds, is_kind
 from jaxde._core.points import as_numbers, with_all_keys
 from jaxde._core.precision import in_precision
 from jaxde._core.space import Layout, Space, Variable, grid_ends
@@ -83,7 +83,7 @@ def _kinds_layout(tree: Any) -> tuple[Layout, list[tuple[Any, Any, Any]]]:
             choices = Choices(node.choices)
             leaves.append(Variable((), None, "category", choices=choices))
             ends.append((0, len(choices) - 1, 0))
-        elif isinstance(node, Kind):
+        elif isinstance(node, Real | Integer):
             lower, start = _with_arrays(node.lower), 1 if node.start is None else _with_arrays(node.start)
             ends.append((lower, lower if node.upper is node.lower else _with_arrays(node.upper), start))
             variable = dataclasses.replace(

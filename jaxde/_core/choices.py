@@ -72,10 +72,12 @@ class Choices:
                 return None
             gaps = jnp.asarray(self.table, float) - jnp.asarray(value, float)[None]
             return jnp.argmin(jnp.sum(jnp.abs(gaps).reshape(len(self), -1), axis=1))
-        for matches in (lambda choice: choice is value, lambda choice: _equal(choice, value, True)):
-            for position, choice in enumerate(self.objects):
-                if matches(choice):
-                    return position
+        for position, choice in enumerate(self.objects):
+            if choice is value:
+                return position
+        for position, choice in enumerate(self.objects):
+            if _equal(choice, value, True):
+                return position
         given = _table((value,))
         if self.table is None or given is None or given.shape[1:] != self.table.shape[1:]:
             return next((i for i, choice in enumerate(self.objects) if _equal(choice, value, False)), None)

@@ -201,7 +201,7 @@ def as_kind(leaf: Any) -> Any:
     )
     if jnp.issubdtype(dtype, np.floating):
         return Real._unflatten(Scale.LINEAR, (leaf, leaf, None))
-    if not is_traced(leaf) and np.ndim(leaf) == 0 and abs(leaf) > _LARGEST_EXACT:
+    if not is_traced(leaf) and np.ndim(leaf) == 0 and abs(int(leaf)) > _LARGEST_EXACT:
         return int(leaf)
     return Integer._unflatten(Scale.LINEAR, (leaf, leaf, None))
 

@@ -42,6 +42,7 @@ class Variable:
         """Its floats as the user's functions get them."""
         if self.kind in (None, "real"):
             return part
+        whole: Any
         if isinstance(part, jax.Array):
             whole = part.astype(jax.dtypes.canonicalize_dtype(np.int64))
         else:

@@ -16,12 +16,13 @@ _FOLDS = 10.0
 def is_wide(context: Context) -> jax.Array:
     """The ranges that keep to one side of 0, and span over three powers of ten."""
     ratio = context.upper / context.lower
-    return jnp.isfinite(ratio) & (ratio > 0) & (jnp.maximum(ratio, 1 / ratio) > _WIDE) & ~context.is_logarithm
+    spans = jnp.isfinite(ratio) & (ratio > 0) & (jnp.maximum(ratio, 1 / ratio) > _WIDE)
+    return jnp.where(context.is_logarithm, False, spans)
 
 
 def holds_zero(context: Context) -> jax.Array:
     """The continuous ranges that reach or cross 0."""
-    holds = (context.lower <= 0) & (context.upper >= 0) & ~context.is_logarithm
+    holds = jnp.where(context.is_logarithm, False, (context.lower <= 0) & (context.upper >= 0))
     return holds if context.spacing is None else holds & (context.spacing == 0)
 
 

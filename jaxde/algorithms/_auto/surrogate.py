@@ -100,9 +100,8 @@ class Surrogate(Module):
             _matern(among) - products[1:, 1:],
             jnp.all((to_known > nugget**2) | ~is_known[:, None], axis=0),
         )
-        return take(
-            candidates, lax.scan(pick, start, np.linspace(0, _BOLDEST, self.width, dtype=gram.dtype))[1]
-        )  # type: ignore[no-any-return]
+        _, rows = lax.scan(pick, start, jnp.linspace(0, _BOLDEST, self.width, dtype=gram.dtype))
+        return jnp.asarray(take(candidates, rows))
 
 
 def _snapped(x: jax.Array, context: Context) -> jax.Array:
