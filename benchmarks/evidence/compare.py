@@ -41,7 +41,8 @@ def figures(column: Column, dim: int | None) -> pd.DataFrame:
         return minionpy_figures(column, dim)
     if column.file == "authors":
         rows = pd.read_csv(HERE / "authors_runs.csv", dtype=str)
-        return rows[(rows.algorithm == column.algorithm) & (rows.dim == str(dim))].dropna(axis=1, how="all")
+        rows = rows[(rows.algorithm == column.algorithm) & ((rows.dim == str(dim)) | (dim is None))]
+        return rows.dropna(axis=1, how="all")
     with (resources.files(published) / f"{column.file}.csv").open("rb") as file:
         rows = pd.read_csv(file, dtype=str).fillna("")
     rows = rows[(rows.table == column.table) & rows.algorithm.isin([column.algorithm, "all"])]

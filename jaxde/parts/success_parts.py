@@ -162,10 +162,15 @@ def success_rate_mutation(pool: Pool) -> jax.Array:
 
 
 class RankedMutation(Module):
-    """CL-SRDE's mutation: L-SRTDE's, with a fixed `top_share` for a and `exp(-pressure rank / N)` for b."""
+    """CL-SRDE's mutation: L-SRTDE's, with a fixed `top_share` for a and `exp(-pressure rank / N)` for b.
+
+    With `rerank`, b's rank is found anew in each round, at the cost of a sort. Otherwise a new member has the
+    rank of the one that it replaced until the generation ends.
+    """
 
     top_share: Scalar = 0.3
     pressure: float = static(default=7.0)
+    rerank: bool = static(default=False)
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -174,7 +179,10 @@ class RankedMutation(Module):
         )
 
     def __call__(self, pool: Pool) -> jax.Array:
-        return _mutants(_with_two_populations(pool), self.top_share * pool.population.count, self.pressure)
+        pool = _with_two_populations(pool)
+        if self.rerank:
+            pool = dataclasses.replace(pool, newest=pool.newest.sorted(pool.context.order))
+        return _mutants(pool, self.top_share * pool.population.count, self.pressure)
 
 
 def _with_two_populations(pool: Pool) -> SuccessRatePool:

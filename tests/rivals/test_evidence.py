@@ -48,6 +48,12 @@ def test_the_test_of_medians_is_exact(evidence):
     )
 
 
+def test_shares_are_compared_by_fisher(evidence):
+    """All three failures fall among our 6 of the 31 runs."""
+    failed = np.arange(6) < 3
+    assert evidence.p_of_share(failed, 0.0, 25) == pytest.approx(6 / 31 * 5 / 30 * 4 / 29)
+
+
 def test_the_page_shows_the_stored_table(evidence):
     page = (ROOT / "docs" / "rivals.md").read_text("utf-8")
     assert page == evidence.with_table(page), "Run `python -m benchmarks.evidence.compare --stored --write`."

@@ -7,6 +7,7 @@ from scipy import stats
 
 from jaxde import algorithms, parts
 from jaxde.parts.draws import cauchy_between, exponential_ranks
+from jaxde.parts.success_parts import RankedMutation, SuccessRatePool
 
 
 def bowl(x):
@@ -31,6 +32,21 @@ def test_draws_by_rank_and_between_ends(over_streams):
     assert stats.chisquare(np.bincount(ranks), 20_000 * weights / weights.sum()).pvalue > 0.01
     cdf = stats.cauchy(0.2, 0.1).cdf
     assert stats.kstest(scales, lambda x: (cdf(x) - cdf(0.3)) / (cdf(1) - cdf(0.3))).pvalue > 0.01
+
+
+def test_reranking_finds_a_new_best_member_within_the_generation(over_streams):
+    top = parts.Population(jnp.zeros((4, 2)), parts.Fitness(jnp.zeros(4)), 4)
+    newest = top.replace(x=jnp.arange(8.0).reshape(4, 2), fitness=parts.Fitness(jnp.array([1.0, 2, 0, 3])))
+
+    def donors(context):
+        pool = SuccessRatePool(
+            top, parts.Parameters(jnp.ones(4), jnp.ones(4)), context, newest=newest, rates=None
+        )
+        return [RankedMutation(pressure=1000, rerank=rerank)(pool) for rerank in (False, True)]
+
+    stale, fresh = over_streams(donors, 10)
+    assert (stale == newest.x[0]).all()
+    assert (fresh == newest.x[2]).all()
 
 
 @pytest.mark.thorough

@@ -25,6 +25,7 @@ def clsrde(
     top_share: Scalar = 0.3,
     relaxed_until: Scalar = 0.8,
     batch_size: int = 32,
+    rerank: bool = False,
     init: str | None = None,
     constraint_handling: Handling = None,
 ) -> RelaxedSuccessRateDE:
@@ -41,6 +42,8 @@ def clsrde(
         top_share: The share of the top population that a is drawn from.
         relaxed_until: The t after which ε is 0.
         batch_size: As in `lsrtde`.
+        rerank: Rank the newest population in each round instead of each generation. This is slower, and
+            nearer to the authors, who rank it before each trial.
         init: The first sample, as in `de`.
         constraint_handling: As in `de`, to use in place of CL-SRDE's own ε.
     """
@@ -48,7 +51,7 @@ def clsrde(
         name="clsrde",
         size=Size(population_size, final_population_size, per_dimension=20),
         control=AveragedRates(memory_size, PowerScale(1 / 3)),
-        mutation=RankedMutation(top_share, pressure=7),
+        mutation=RankedMutation(top_share, pressure=7, rerank=bool(rerank)),
         crossover="bin",
         repair="midpoint",
         batch=batch_size,
