@@ -193,7 +193,7 @@ def _with_two_populations(pool: Pool) -> SuccessRatePool:
 
 def _mutants(pool: SuccessRatePool, elite: jax.Array, pressure: float) -> jax.Array:
     draws, size, x = pool.context.draws, pool.population.count, pool.current
-    a = draws.below(jnp.maximum(elite.astype(np.int32), 2), pool.rows)
+    a = draws.below(jnp.maximum(jnp.asarray(elite).astype(np.int32), 2), pool.rows)
     b = exponential_ranks(size, pressure, pool.rows, pool.context)
     a, b, c = computed_once((a, b, draws.below_except(size, [a], pool.rows)))
     top, newest = pool.population.x, pool.newest.x
