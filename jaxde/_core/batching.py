@@ -1,11 +1,12 @@
 """Questions that a run may ask about the other runs of its `vmap`, to skip work that none of them needs."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax.custom_batching import custom_vmap
+from jax.typing import ArrayLike
 
 _Tree = TypeVar("_Tree")
 
@@ -16,11 +17,11 @@ def _largest(value: jax.Array) -> jax.Array:
 
 
 @_largest.def_vmap
-def _largest_in_batch(size: int, is_batched: Any, values: jax.Array) -> tuple[jax.Array, bool]:
+def _largest_in_batch(size: int, is_batched: list[bool], values: jax.Array) -> tuple[jax.Array, bool]:
     return _largest(jnp.max(values, axis=0) if is_batched[0] else values), False
 
 
-def in_any_run(value: Any) -> jax.Array:
+def in_any_run(value: ArrayLike) -> jax.Array:
     """A scalar's largest value over the runs. A `cond` or a loop on it stays one under `vmap`."""
     return _largest(jnp.asarray(value))  # type: ignore[no-any-return]
 
@@ -31,7 +32,9 @@ def _borrowed(is_sound: jax.Array, leaves: list[jax.Array]) -> list[jax.Array]:
 
 
 @_borrowed.def_vmap
-def _borrowed_in_batch(size: int, is_batched: Any, is_sound: jax.Array, leaves: list[jax.Array]) -> Any:
+def _borrowed_in_batch(
+    size: int, is_batched: tuple[bool, list[bool]], is_sound: jax.Array, leaves: list[jax.Array]
+) -> tuple[list[jax.Array], list[bool]]:
     is_sound = jnp.broadcast_to(is_sound, size)
     lender = jnp.where(is_sound, jnp.arange(size), jnp.argmax(is_sound))
     leaves = [leaf[lender] if own else leaf for leaf, own in zip(leaves, is_batched[1], strict=True)]
@@ -51,7 +54,7 @@ def alone_or_batched(
     function = custom_vmap(alone)
 
     @function.def_vmap
-    def in_batch(size: int, is_batched: Any, tree: _Tree) -> tuple[jax.Array, bool]:
+    def in_batch(size: int, is_batched: list[object], tree: _Tree) -> tuple[jax.Array, bool]:
         axes = jax.tree.map(lambda own: 0 if own else None, is_batched[0])
         return jax.vmap(batched, (axes,), axis_size=size)(tree), True
 

@@ -3,7 +3,7 @@
 import contextlib
 import contextvars
 from collections.abc import Iterator
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,7 @@ _Tree = TypeVar("_Tree")
 _is_dry_run = contextvars.ContextVar("is_dry_run", default=False)
 
 
-def typed_like(old: _Tree, new: Any) -> _Tree:
+def typed_like(old: _Tree, new: object) -> _Tree:
     """The new values in the dtypes of the old."""
     if is_dry_run():
         return jax.tree.map(lambda _, leaf: jnp.asarray(leaf), old, new)  # type: ignore[no-any-return]

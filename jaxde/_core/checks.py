@@ -12,7 +12,7 @@ import numpy as np
 _Tree = TypeVar("_Tree")
 
 
-def is_traced(tree: Any) -> bool:
+def is_traced(tree: object) -> bool:
     """Whether any leaf belongs to a running JAX transformation."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
@@ -32,7 +32,7 @@ def check_choice(name: str, value: object, options: Iterable[str]) -> str:
     raise ValueError(f"Unknown {name} {value!r}. {suggest(value, options)}")
 
 
-def check_count(name: str, value: Any, least: int = 1) -> int:
+def check_count(name: str, value: object, least: int = 1) -> int:
     """A whole number known before tracing. Floats such as 1e5 are accepted."""
     if is_traced(value):
         raise TypeError(

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.typing import ArrayLike
 
 from jaxde._core.batching import alone_or_batched
 from jaxde._core.module import Module
@@ -24,7 +25,7 @@ def take(rows: Any, index: jax.Array) -> Any:
     return jax.tree.map(gather, rows)
 
 
-def choose(condition: Any, if_true: Any, if_false: Any) -> Any:
+def choose(condition: ArrayLike, if_true: Any, if_false: Any) -> Any:
     """`jnp.where` over two pytrees, with the condition along their leading axes."""
 
     def select(first: jax.Array, second: jax.Array) -> jax.Array:
@@ -66,7 +67,7 @@ class Order:
     Where a method takes `live`, only the rows that it marks are considered.
     """
 
-    def __init__(self, level: Any = None) -> None:
+    def __init__(self, level: ArrayLike | None = None) -> None:
         self._level = level
 
     @property
@@ -90,15 +91,15 @@ class Order:
         """Where `first` is better than `second`, or ties with it."""
         return ~self.better(second, first)
 
-    def argmin(self, fitness: Fitness, live: Any = None) -> jax.Array:
+    def argmin(self, fitness: Fitness, live: jax.Array | None = None) -> jax.Array:
         """The index of the best, and of the first among equals."""
         return _first_least((self.excess(fitness), fitness.value), live)[-1]
 
-    def argmax(self, fitness: Fitness, live: Any = None) -> jax.Array:
+    def argmax(self, fitness: Fitness, live: jax.Array | None = None) -> jax.Array:
         """The index of the worst, and of the first among equals."""
         return _first_least(jax.tree.map(jnp.negative, (self.excess(fitness), fitness.value)), live)[-1]
 
-    def argsort(self, fitness: Fitness, live: Any = None) -> jax.Array:
+    def argsort(self, fitness: Fitness, live: jax.Array | None = None) -> jax.Array:
         """Indices from best to worst, followed by the dead rows in their own order."""
         excess, value = self.excess(fitness), fitness.value
         if excess is None and jax.dtypes.canonicalize_dtype(np.int64) == np.int64:
@@ -147,21 +148,21 @@ class Order:
         by_value, by_violation = (fall / jnp.where(jnp.max(fall) > 0, jnp.max(fall), 1) for fall in falls)
         return by_value + by_violation
 
-    def merit(self, fitness: Fitness, live: Any = None) -> jax.Array:
+    def merit(self, fitness: Fitness, live: jax.Array | None = None) -> jax.Array:
         """One finite number per row, lower being better, for formulas that need more than an order.
 
         An infeasible row scores the worst feasible value plus its violation (Deb 2000), and a row with
         no finite value scores as the worst that has one.
         """
         excess, merit = self.excess(fitness), fitness.value
-        live = True if live is None else live
+        counted = True if live is None else live
         if excess is not None:
-            merit = jnp.where(excess > 0, _largest(merit, live & (excess == 0)) + excess, merit)
+            merit = jnp.where(excess > 0, _largest(merit, counted & (excess == 0)) + excess, merit)
         limit = np.finfo(merit.dtype).max / (4 * len(merit))
-        return jnp.clip(jnp.where(jnp.isfinite(merit), merit, _largest(merit, live)), -limit, limit)
+        return jnp.clip(jnp.where(jnp.isfinite(merit), merit, _largest(merit, counted)), -limit, limit)
 
 
-def _largest(values: jax.Array, among: Any) -> jax.Array:
+def _largest(values: jax.Array, among: jax.Array | bool) -> jax.Array:
     largest = jnp.max(jnp.where(among & jnp.isfinite(values), values, -np.inf))
     return jnp.where(jnp.isfinite(largest), largest, 0)
 
@@ -173,12 +174,12 @@ def _fall(before: jax.Array, after: jax.Array, success: jax.Array) -> jax.Array:
     return jnp.where(success, jnp.minimum(fall, limits.max / (4 * len(before))), 0)
 
 
-def _first_least(keys: tuple[jax.Array | None, jax.Array], live: Any) -> tuple[jax.Array, ...]:
+def _first_least(keys: tuple[jax.Array | None, jax.Array], live: jax.Array | None) -> tuple[jax.Array, ...]:
     """The least row's keys, compared in turn, and its index."""
     columns = [key for key in keys if key is not None]
     rows = len(columns[0])
     columns.append(lax.iota(np.int32, rows))
-    last: tuple[Any, ...] = (*(np.array(np.inf, key.dtype) for key in columns[:-1]), np.int32(rows - 1))
+    last: tuple[ArrayLike, ...] = (*(np.array(np.inf, key.dtype) for key in columns[:-1]), np.int32(rows - 1))
     if live is not None:
         columns = [jnp.where(live, column, worst) for column, worst in zip(columns, last, strict=True)]
 
@@ -192,7 +193,7 @@ def _first_least(keys: tuple[jax.Array | None, jax.Array], live: Any) -> tuple[j
     return tuple(lax.reduce(tuple(columns), last, lesser, (0,)))
 
 
-def _packed_argsort(value: jax.Array, live: Any) -> jax.Array:
+def _packed_argsort(value: jax.Array, live: jax.Array | None) -> jax.Array:
     """Sort one array of integers, each a value's place above its index: several times faster than argsort.
 
     A place counts the floats from the least value. Near that the order is exact. Further off the index

@@ -4,11 +4,11 @@ XLA fuses cheap work into the loop that reads it. A GPU gains a launch by that. 
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.typing import ArrayLike
 
 
 def on_cpu() -> bool:
@@ -25,7 +25,7 @@ def computed_apart(values: jax.Array, least_size: int = 32) -> jax.Array:
     return apart
 
 
-def call_apart(function: Callable[..., jax.Array], *arrays: Any) -> jax.Array:
+def call_apart(function: Callable[..., jax.Array], *arrays: ArrayLike) -> jax.Array:
     """`function(*arrays)`, which a CPU fuses with nothing outside it, whatever the compiler's options."""
     result: jax.Array = jax.jit(function)(*arrays)
     return set_xla_metadata(result, inlineable="false") if on_cpu() else result  # type: ignore[no-any-return, no-untyped-call, unused-ignore]

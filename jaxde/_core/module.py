@@ -7,16 +7,16 @@ from typing import Any, Self, dataclass_transform
 
 import jax
 
-_MISSING: Any = dataclasses.MISSING
+_MISSING: object = dataclasses.MISSING
 
 
-def static(*, default: Any = _MISSING) -> Any:
+def static(*, default: object = _MISSING) -> Any:
     """Mark a field of a `Module` as structure: hashable, never traced, and compiled again when it changes."""
     return dataclasses.field(default=default, metadata={"static": True})
 
 
 @functools.cache
-def _fields(cls: Any) -> list[tuple[str, Any, bool]]:
+def _fields(cls: Any) -> list[tuple[str, jax.tree_util.GetAttrKey, bool]]:
     """Each field's name, its key in a tree's paths, and whether it is static."""
     fields = dataclasses.fields(cls)
     return [(f.name, jax.tree_util.GetAttrKey(f.name), bool(f.metadata.get("static"))) for f in fields]
@@ -34,7 +34,7 @@ class Module:
         dataclasses.dataclass(frozen=True, eq=False, repr="__repr__" not in vars(cls), kw_only=kw_only)(cls)
         jax.tree_util.register_pytree_with_keys(cls, cls._flatten, cls._unflatten)
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: object) -> Self:
         """Return a copy with the given fields changed."""
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
 

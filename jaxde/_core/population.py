@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.typing import ArrayLike
 
 from jaxde._core.fitness import Fitness, Order, take
 from jaxde._core.module import Module, static
@@ -183,7 +184,7 @@ class Context:
     max_generations: jax.Array | None
     best_point: jax.Array
     slope: Slope | None = None
-    eq_tol: Any = None
+    eq_tol: ArrayLike | None = None
     reports_nan: bool = False
     best_fitness: Fitness | None = None
     plain: Fitness | None = None

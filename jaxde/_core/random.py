@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.typing import ArrayLike, DTypeLike
 
 from jaxde._core.hardware import computed_apart
 
@@ -38,7 +39,7 @@ def _word(value: int) -> np.uint32:
     return np.uint32(value % 2**32)
 
 
-def _hash(counter: jax.Array, second_key: Any) -> jax.Array:
+def _hash(counter: jax.Array, second_key: jax.Array | np.uint32) -> jax.Array:
     state = (counter ^ (counter >> 16)) * _word(0x7FEB352D) + second_key
     state = (state ^ (state >> 15)) * _word(0x846CA68B)
     return jnp.asarray(state ^ (state >> 16))
@@ -81,7 +82,7 @@ class Draws:
     Calls are counted while tracing, so one call in the body of a `lax.scan` repeats its numbers.
     """
 
-    def __init__(self, stream: jax.Array, dtype: Any, purpose: int = 0) -> None:
+    def __init__(self, stream: jax.Array, dtype: DTypeLike, purpose: int = 0) -> None:
         self._stream = stream
         self._dtype = np.dtype(dtype)
         self._calls = purpose << 16
@@ -101,22 +102,23 @@ class Draws:
         # Beside float64 coordinates, the words would fill only half of each vector.
         return (computed_apart(words, _MANY_WORDS) if math.prod(shape[1:]) > 1 else words).reshape(shape)
 
-    def uniform(self, shape: Shape = (), low: Any = 0.0, high: Any = 1.0) -> jax.Array:
+    def uniform(self, shape: Shape = (), low: ArrayLike = 0.0, high: ArrayLike = 1.0) -> jax.Array:
         """Uniform between `low` and `high`. The default range excludes both its ends."""
-        return jnp.asarray(low + (high - low) * unit_interval(self.bits(shape), self._dtype), self._dtype)
+        width = high - low  # type: ignore[operator]  # ArrayLike includes NumPy's bool.
+        return jnp.asarray(low + width * unit_interval(self.bits(shape), self._dtype), self._dtype)
 
-    def chance(self, probability: Any, shape: Shape = ()) -> jax.Array:
+    def chance(self, probability: ArrayLike, shape: Shape = ()) -> jax.Array:
         """True with the given probability."""
         threshold = (jnp.clip(jnp.asarray(probability, self._dtype), 0, 1) * 2.0**30).astype(np.int32)
         if threshold.ndim > 1:
             threshold = computed_apart(threshold)
         return (self.bits(shape) >> 2).astype(np.int32) < threshold
 
-    def below(self, count: Any, shape: Shape = ()) -> jax.Array:
+    def below(self, count: ArrayLike, shape: Shape = ()) -> jax.Array:
         """Uniform integers from 0 to `count - 1`."""
         return _high_product(self.bits(shape), jnp.asarray(count).astype(np.uint32)).astype(np.int32)
 
-    def below_except(self, count: Any, taken: list[jax.Array], shape: Shape = ()) -> jax.Array:
+    def below_except(self, count: int | jax.Array, taken: list[jax.Array], shape: Shape = ()) -> jax.Array:
         """Uniform integers below `count` that avoid `taken`, distinct indices that are all below it."""
         index = self.below(count - len(taken), shape)
         for step in _ascending(taken):
@@ -128,29 +130,31 @@ class Draws:
         edges = jnp.cumsum(weights)
         return jnp.sum(self.uniform(shape)[..., None] * edges[-1] >= edges[:-1], axis=-1, dtype=np.int32)
 
-    def normal(self, shape: Shape = (), mean: Any = 0.0, spread: Any = 1.0) -> jax.Array:
+    def normal(self, shape: Shape = (), mean: ArrayLike = 0.0, spread: ArrayLike = 1.0) -> jax.Array:
         """Normal, with `spread` as the standard deviation. The deviates have float32's precision."""
         centred = 2 * unit_interval(self.bits(shape), np.float32) - 1
         return jnp.asarray(mean + spread * (math.sqrt(2) * lax.erf_inv(centred)).astype(self._dtype))
 
-    def normal_between(self, shape: Shape, mean: Any, spread: Any, low: Any, high: Any) -> jax.Array:
+    def normal_between(
+        self, shape: Shape, mean: ArrayLike, spread: ArrayLike, low: ArrayLike, high: ArrayLike
+    ) -> jax.Array:
         """Normal, as if redrawn until it lies between `low` and `high`, which should enclose the mean."""
         scale = _above_zero(spread) * math.sqrt(2)
-        first, last = (lax.erf(jnp.asarray((end - mean) / scale, np.float32)) for end in (low, high))
+        first, last = (lax.erf(jnp.asarray((end - mean) / scale, np.float32)) for end in (low, high))  # type: ignore[operator]
         centred = first + (last - first) * unit_interval(self.bits(shape), np.float32)
         return jnp.clip(mean + scale * lax.erf_inv(centred).astype(self._dtype), low, high)
 
-    def cauchy(self, shape: Shape = (), location: Any = 0.0, scale: Any = 1.0) -> jax.Array:
+    def cauchy(self, shape: Shape = (), location: ArrayLike = 0.0, scale: ArrayLike = 1.0) -> jax.Array:
         """Cauchy."""
         return jnp.asarray(location + scale * _cot(math.pi * self.uniform(shape)))
 
-    def positive_cauchy(self, shape: Shape, location: Any, scale: Any) -> jax.Array:
+    def positive_cauchy(self, shape: Shape, location: ArrayLike, scale: ArrayLike) -> jax.Array:
         """Cauchy, as if redrawn until it is positive. `location` must not be negative."""
         widest = math.pi / 2 + _arctan(jnp.asarray(location / _above_zero(scale), self._dtype))
         value = location + scale * _cot(widest * self.uniform(shape))
         return jnp.maximum(value, np.finfo(self._dtype).eps)
 
-    def permutation(self, rows: int, count: Any = None) -> jax.Array:
+    def permutation(self, rows: int, count: ArrayLike | None = None) -> jax.Array:
         """The first `count` of `rows` indices shuffled, followed by the rest in order."""
         index = lax.iota(np.uint32, rows)
         bits = self.bits(rows)
@@ -163,13 +167,13 @@ class Draws:
         return (lax.sort((bits & ~mask) | index, is_stable=False) & mask).astype(np.int32)
 
 
-def unit_interval(bits: jax.Array, dtype: Any) -> jax.Array:
+def unit_interval(bits: jax.Array, dtype: DTypeLike) -> jax.Array:
     """Words as the midpoints of equal cells of (0, 1)."""
     width = 31 if dtype == np.float64 else 23
     return ((bits >> (32 - width)).astype(np.int32).astype(dtype) + 0.5) * 2.0**-width
 
 
-def _above_zero(spread: Any) -> Any:
+def _above_zero(spread: ArrayLike) -> ArrayLike:
     """A spread that can be divided by."""
     return spread + 1e-30
 
@@ -187,7 +191,7 @@ def _cot(angle: jax.Array) -> jax.Array:
     """The cotangent on (0, pi) to 1e-8. Unlike `jnp.tan` it vectorises on a CPU."""
 
     def sin(x: jax.Array) -> jax.Array:
-        series: Any = 1.0
+        series: float | jax.Array = 1.0
         for k in range(12, 0, -2):
             series = 1 - series * (x * x) * (1 / (k * (k + 1)))
         return jnp.asarray(x * series)
@@ -200,7 +204,7 @@ def _arctan(x: jax.Array) -> jax.Array:
     """The arctangent of x >= 0 to 1e-7, by its series after halving the distance from pi/4."""
     shifted = 1 - 2 / (x + 1)
     half = shifted / (1 + jnp.sqrt(1 + shifted * shifted))
-    series: Any = 0.0
+    series: float | jax.Array = 0.0
     for k in range(15, 0, -2):
         series = 1 / k - series * (half * half)
     return jnp.asarray(math.pi / 4 + 2 * half * series)

@@ -30,7 +30,7 @@ class Reach:
         is_complete: Whether all that was reached could be read.
     """
 
-    def __init__(self, functions: Any, data: Any = ()) -> None:
+    def __init__(self, functions: object, data: object = ()) -> None:
         self._digests = {name: hashlib.sha256() for name in ("code", "data", "rest")}
         self._seen: dict[int, object] = {}
         self._steps = 0
@@ -42,7 +42,7 @@ class Reach:
     def _note(self, digest: str, content: object) -> None:
         self._digests[digest].update(content if isinstance(content, bytes) else ascii(content).encode())
 
-    def _visit(self, value: Any, role: str) -> None:
+    def _visit(self, value: object, role: str) -> None:
         """`role` is how the value was reached: "argument", "captured", "attribute" or "tally"."""
         self._steps += 1
         if self._steps > _MOST_STEPS or isinstance(value, jax.core.Tracer):
@@ -60,7 +60,7 @@ class Reach:
             for inner, inner_role in self._contents(value, role):
                 self._visit(inner, "tally" if role == "tally" else inner_role)
 
-    def _contents(self, value: Any, role: str) -> Iterator[tuple[Any, str]]:
+    def _contents(self, value: Any, role: str) -> Iterator[tuple[object, str]]:
         changeable = "argument" if role == "argument" else "attribute"
         if isinstance(value, tuple):
             yield from ((item, role) for item in value)
@@ -95,7 +95,7 @@ class Reach:
         else:
             self.is_complete = False
 
-    def _read_by(self, function: types.FunctionType) -> Iterator[tuple[Any, str]]:
+    def _read_by(self, function: types.FunctionType) -> Iterator[tuple[object, str]]:
         if not is_users(function):
             self._note("code", function.__qualname__)
             if "<locals>" not in function.__qualname__ and not hasattr(function, "__wrapped__"):

@@ -129,7 +129,7 @@ class State(Module):
         return jnp.where(stop > Status.INVALID_BOUNDS.value, failure, stop).astype(np.int32)
 
 
-def counter_dtype() -> np.dtype[Any]:
+def counter_dtype() -> np.dtype[np.signedinteger]:
     """The dtype of evaluation counts: as wide as JAX's mode allows."""
     return np.dtype(jax.dtypes.canonicalize_dtype(np.int64))
 

@@ -1,19 +1,42 @@
 """A result as text, as a notebook's table, and as a plot."""
 
 import html
-from typing import Any
+from typing import TYPE_CHECKING, Protocol
 
 import jax
 import numpy as np
 
 from jaxde._core.dict_order import leaves_in_order
 from jaxde._core.space import Variable
+from jaxde._core.state import State
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_ARRAYS = 12
 
 
-# A `Result`, whose module imports this one.
-Shown = Any
+class Shown(Protocol):
+    """What is shown of a `Result`, whose module imports this one."""
+
+    @property
+    def x(self) -> object: ...
+    @property
+    def fun(self) -> jax.Array: ...
+    @property
+    def violation(self) -> jax.Array: ...
+    @property
+    def num_failed(self) -> jax.Array: ...
+    @property
+    def message(self) -> str: ...
+    @property
+    def history(self) -> jax.Array | None: ...
+    @property
+    def history_violation(self) -> jax.Array | None: ...
+    @property
+    def history_evals(self) -> jax.Array | None: ...
+    @property
+    def state(self) -> State: ...
 
 
 def as_text(result: Shown) -> str:
@@ -64,7 +87,7 @@ def _summary(result: Shown) -> dict[str, str]:
     return rows
 
 
-def _variables(result: Shown) -> list[tuple[str, Any]]:
+def _variables(result: Shown) -> list[tuple[str, object]]:
     """The path and the value of each variable, in the user's order. A choice stays in one piece."""
     layout = result.state.layout
     if not layout.has_kinds or result.x is None:
@@ -79,7 +102,7 @@ def _variables(result: Shown) -> list[tuple[str, Any]]:
     ]
 
 
-def plot_history(result: Shown, ax: Any, optimum: float | None, label: str | None) -> Any:
+def plot_history(result: Shown, ax: "Axes | None", optimum: float | None, label: str | None) -> "Axes":
     """The median of the runs' best feasible values, and the band between their quartiles."""
     evals = np.asarray(result.history_evals)
     values = np.asarray(result.history, np.float64).reshape(-1, len(evals)) - (optimum or 0)
@@ -102,13 +125,13 @@ def plot_history(result: Shown, ax: Any, optimum: float | None, label: str | Non
     ax.set(xlabel="evaluations", ylabel="best value" if optimum is None else "best value − optimum")
     _choose_scale(ax, is_error=optimum is not None)
     # Naming the lines keeps Matplotlib from dropping a label that starts with an underscore.
-    lines = [drawn for drawn in ax.lines if drawn is line or not drawn.get_label().startswith("_child")]
-    for text in ax.legend(lines, [drawn.get_label() for drawn in lines]).get_texts():
+    lines = [drawn for drawn in ax.lines if drawn is line or not str(drawn.get_label()).startswith("_child")]
+    for text in ax.legend(lines, [str(drawn.get_label()) for drawn in lines]).get_texts():
         text.set_parse_math(False)
     return ax
 
 
-def _choose_scale(ax: Any, is_error: bool) -> None:
+def _choose_scale(ax: "Axes", is_error: bool) -> None:
     """Logarithmic if the lines span orders of magnitude, with room for an exact 0."""
     values = np.concatenate([np.asarray(line.get_ydata(), float) for line in ax.lines])
     positive = values[values > 0]

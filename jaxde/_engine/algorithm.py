@@ -2,11 +2,13 @@
 
 import dataclasses
 import itertools
+from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike as Numbers
 
 from jaxde._core.checks import snapshot, unmasked
 from jaxde._core.modes import lenient_jit
@@ -43,7 +45,7 @@ class Algorithm(Method, kw_only=True):
     # The fields of a base class that have no meaning in this one.
     fixed_fields: ClassVar[tuple[str, ...]] = ()
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: object) -> Self:
         """A copy with other parts or settings."""
         known = [field.name for field in dataclasses.fields(self) if field.name not in self.fixed_fields]
         for name in changes:
@@ -87,7 +89,13 @@ class Algorithm(Method, kw_only=True):
         return _ask(*self._inputs(check_state(self, state, problem), problem)), state
 
     def tell(
-        self, state: State, problem: Problem, batch: Batch, values: Any, ineq: Any = None, eq: Any = None
+        self,
+        state: State,
+        problem: Problem,
+        batch: Batch,
+        values: Numbers,
+        ineq: Numbers | None = None,
+        eq: Numbers | None = None,
     ) -> State:
         """Take the objective, and the raw constraints if there are any, for every row of the batch."""
         outputs = read_outputs(
@@ -140,7 +148,7 @@ def check_state(algorithm: Algorithm, state: object, problem: Problem, *, batche
     return state
 
 
-def check_constraints(state: State, outputs: Any) -> None:
+def check_constraints(state: State, outputs: Sequence[jax.core.ShapedArray] | Outputs) -> None:
     """Refuse to go on with constraints that the run did not start with, or without those that it did."""
     had, has = state.best.fitness.violation is not None, outputs[1].shape[-1] + outputs[2].shape[-1] > 0
     if had != has:
@@ -150,7 +158,9 @@ def check_constraints(state: State, outputs: Any) -> None:
         )
 
 
-def read_outputs(rows: int, dtype: Any, values: Any, ineq: Any, eq: Any) -> Outputs:
+def read_outputs(
+    rows: int, dtype: DTypeLike, values: Numbers, ineq: Numbers | None, eq: Numbers | None
+) -> Outputs:
     """What a caller tells, as arrays with a row per point."""
     value = jnp.array(snapshot(unmasked(values)), dtype)
     if value.shape not in ((rows,), (rows, 1)):

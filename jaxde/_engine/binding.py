@@ -8,7 +8,6 @@ import dataclasses
 import functools
 import types
 from collections.abc import Hashable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +21,9 @@ from jaxde._engine import first_round, recording, rounds
 from jaxde._engine.method import Method
 from jaxde._engine.model import Model, Outputs, Trace
 from jaxde._engine.plan import Plan
+
+# What a rehearsal is traced with: the algorithm, the model's outline, budgets and one point's outputs.
+_Inputs = tuple[Method, Model, Limits, tuple[np.ndarray, ...]]
 
 _MOST_REMEMBERED = 64
 _rehearsals: dict[Hashable, "_Rehearsal"] = {}
@@ -91,11 +93,11 @@ def has_user_code(value: object) -> bool:
     return not (_is_ours(type(value)) and isinstance(value, Module)) or has_user_code(vars(value))
 
 
-def _is_ours(definition: Any) -> bool:
+def _is_ours(definition: type | types.FunctionType) -> bool:
     return str(definition.__module__).startswith("jaxde.")
 
 
-def _remembered(members: int, inputs: Any, code: Any) -> _Rehearsal:
+def _remembered(members: int, inputs: _Inputs, code: object) -> _Rehearsal:
     leaves, structure = jax.tree.flatten(inputs)
     # The numbers among an algorithm's leaves are inputs of its programs.
     reach = Reach(jax.tree.map(lambda leaf: leaf if callable(leaf) else None, code))
@@ -110,14 +112,15 @@ def _remembered(members: int, inputs: Any, code: Any) -> _Rehearsal:
 
 
 @lenient
-def _rehearse(members: int, inputs: Any) -> _Rehearsal:
+def _rehearse(members: int, inputs: _Inputs) -> _Rehearsal:
     probes = []
 
     def two_rounds(
         stream: jax.Array, algorithm: Method, model: Model, limits: Limits, outputs: Outputs
     ) -> State:
-        def at_each_row(batch: rounds.Batch) -> Any:
-            return tuple(jnp.broadcast_to(output, (len(batch.active), *output.shape)) for output in outputs)
+        def at_each_row(batch: rounds.Batch) -> Outputs:
+            value, ineq, eq = (jnp.broadcast_to(each, (len(batch.active), *each.shape)) for each in outputs)
+            return value, ineq, eq
 
         plan, model = Plan(limits, None, None, members), model.replace(record=())
         batch = first_round.ask_first(algorithm, model, stream, plan)

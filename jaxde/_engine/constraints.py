@@ -1,10 +1,9 @@
 """Constraint handling: how an objective and its constraints become a fitness and an order."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
 from jaxde._core.checks import check_choice, check_count, check_number
 from jaxde._core.fitness import Fitness
@@ -12,14 +11,14 @@ from jaxde._core.module import Module, static
 from jaxde._engine.model import Outputs
 
 
-def violations(outputs: Outputs, eq_tol: Any) -> jax.Array:
+def violations(outputs: Outputs, eq_tol: ArrayLike) -> jax.Array:
     """By how much each constraint is broken. NaN is broken without limit."""
     _, ineq, eq = outputs
     excess = jnp.concatenate([ineq, jnp.abs(eq) - jnp.asarray(eq_tol, eq.dtype)], axis=-1)
     return jnp.where(jnp.isnan(excess), np.inf, jnp.maximum(excess, 0))
 
 
-def plain_fitness(outputs: Outputs, eq_tol: Any) -> Fitness:
+def plain_fitness(outputs: Outputs, eq_tol: ArrayLike) -> Fitness:
     """The objective and the summed violation. A non-finite objective ranks last on both."""
     value, ineq, eq = outputs
     violation = jnp.sum(violations(outputs, eq_tol), axis=-1) if ineq.shape[-1] + eq.shape[-1] else None
@@ -29,7 +28,7 @@ def plain_fitness(outputs: Outputs, eq_tol: Any) -> Fitness:
 class FeasibilityRules(Module):
     """Deb's rules (2000): feasible beats infeasible; then the lower violation; then the lower value."""
 
-    def fitness(self, outputs: Outputs, eq_tol: Any) -> Fitness:
+    def fitness(self, outputs: Outputs, eq_tol: ArrayLike) -> Fitness:
         """What the algorithm is told."""
         return plain_fitness(outputs, eq_tol)
 
@@ -42,7 +41,7 @@ class Penalty(FeasibilityRules):
     feasible point that was seen, with its plain objective.
     """
 
-    weight: Any = 1e6
+    weight: float | jax.Array = 1e6
     power: int = static(default=1)
 
     def __post_init__(self) -> None:
@@ -50,7 +49,7 @@ class Penalty(FeasibilityRules):
             weight=check_number("weight", self.weight, 0), power=check_count("power", self.power)
         )
 
-    def fitness(self, outputs: Outputs, eq_tol: Any) -> Fitness:
+    def fitness(self, outputs: Outputs, eq_tol: ArrayLike) -> Fitness:
         value = outputs[0]
         penalty = jnp.sum(violations(outputs, eq_tol) ** self.power, axis=-1)
         value = value + jnp.asarray(self.weight, value.dtype) * penalty
@@ -70,10 +69,10 @@ class Epsilon(FeasibilityRules):
     There are no elites.
     """
 
-    quantile: Any = 0.2
-    until: Any = 0.2
-    power: Any = 5.0
-    repair_rate: Any = 0.01
+    quantile: float | jax.Array = 0.2
+    until: float | jax.Array = 0.2
+    power: float | jax.Array = 5.0
+    repair_rate: float | jax.Array = 0.01
     repair_steps: int = static(default=3)
 
     def __post_init__(self) -> None:

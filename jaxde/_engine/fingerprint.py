@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Hashable
 from typing import Any
 
 import jax
@@ -20,11 +21,11 @@ _SCRATCH = "equinox.internal._primitive.Flatten"
 _PLACES = re.compile(r"0x[0-9a-fA-F]{6,}| at [^'\"<>]+:\d+")
 
 
-def fingerprint(jaxpr: Any) -> tuple[Any, ...]:
+def fingerprint(jaxpr: core.Jaxpr) -> Hashable:
     """A hashable value that is equal only for equal computations, whatever their hoisted constants."""
-    numbers: dict[Any, int] = {}
+    numbers: dict[core.Var, int] = {}
 
-    def name(variable: Any) -> Any:
+    def name(variable: core.Var | core.Literal) -> Hashable:
         if isinstance(variable, core.Literal):
             return variable.aval, _array(variable.val)
         return variable.aval, numbers.setdefault(variable, len(numbers))
@@ -41,12 +42,12 @@ def fingerprint(jaxpr: Any) -> tuple[Any, ...]:
     return inputs, equations, tuple(map(name, jaxpr.outvars))
 
 
-def constants_fingerprint(closed: Any) -> tuple[Any, ...]:
+def constants_fingerprint(closed: Any) -> Hashable:
     """As `fingerprint`, for the values of a closed jaxpr's constants."""
     return tuple(map(_array, closed.consts))
 
 
-def stable_digest(*values: Any) -> str:
+def stable_digest(*values: object) -> str:
     """A short hash of pytrees of numbers and text, such as fingerprints. It is the same in every process."""
     state = hashlib.sha256()
     for leaf in jax.tree.leaves(values):
@@ -58,13 +59,13 @@ def stable_digest(*values: Any) -> str:
     return state.hexdigest()[:16]
 
 
-def primitives(jaxpr: Any) -> set[str]:
+def primitives(jaxpr: core.Jaxpr) -> set[str]:
     """The names of all the operations in a jaxpr, at any depth."""
     own = {equation.primitive.name for equation in jaxpr.eqns}
     return own.union(*map(primitives, core.subjaxprs(jaxpr)))
 
 
-def _array(value: Any) -> Any:
+def _array(value: object) -> Hashable:
     if isinstance(value, jax.core.Tracer):
         return object()
     value = unwrap_key(value)

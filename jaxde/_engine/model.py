@@ -2,18 +2,20 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Hashable
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.extend.core import subjaxprs
+from jax.extend.core import Jaxpr, Literal, Var, subjaxprs
 from jax.sharding import Mesh, PartitionSpec
+from jax.typing import ArrayLike
 
 from jaxde._core.modes import lenient
 from jaxde._core.module import Module, static
+from jaxde._core.population import Population
 from jaxde._core.space import Space
 from jaxde._engine.fingerprint import constants_fingerprint, fingerprint, primitives, stable_digest
 
@@ -21,7 +23,10 @@ from jaxde._engine.fingerprint import constants_fingerprint, fingerprint, primit
 Outputs = tuple[jax.Array, jax.Array, jax.Array]
 
 # Each has a name, and the user's function of the population unless it is built in.
-Quantities = tuple[tuple[str, Callable[..., Any] | None], ...]
+Quantities = tuple[tuple[str, Callable[[Population], object] | None], ...]
+
+# What a trace closed over, and the arrays and numbers among the problem's `args`.
+Constants = tuple[list[ArrayLike], list[ArrayLike]]
 
 DEVICE_AXIS = "jaxde_devices"
 _TINY_ARRAY = 16
@@ -30,12 +35,12 @@ _TINY_ARRAY = 16
 class Trace:
     """A function of (constants, x, key) as a jaxpr. Traces of the same computation are equal."""
 
-    def __init__(self, jaxpr: Any, extra: Hashable = None) -> None:
+    def __init__(self, jaxpr: Jaxpr, extra: Hashable = None) -> None:
         self._jaxpr = jaxpr
         self._fingerprint = fingerprint(jaxpr)
         self._extra = extra
         self._hash = hash(self._fingerprint)
-        self.output_shapes = [variable.aval for variable in jaxpr.outvars]
+        self.output_shapes = _shapes(jaxpr.outvars)
 
     @classmethod
     def of(cls, closed: Any) -> "Trace":
@@ -46,8 +51,8 @@ class Trace:
     def input_shapes(self) -> list[jax.ShapeDtypeStruct]:
         """The shapes of the constants, the data, x and any key."""
         return [
-            jax.ShapeDtypeStruct(v.aval.shape, v.aval.dtype, weak_type=v.aval.weak_type)
-            for v in (*self._jaxpr.constvars, *self._jaxpr.invars)
+            jax.ShapeDtypeStruct(array.shape, array.dtype, weak_type=array.weak_type)
+            for array in _shapes((*self._jaxpr.constvars, *self._jaxpr.invars))
         ]
 
     @property
@@ -73,7 +78,7 @@ class Trace:
         )
 
     @lenient
-    def with_rules(self, constants: Any, of_data: bool) -> "Trace":
+    def with_rules(self, constants: Constants, of_data: bool) -> "Trace":
         """A trace that equals another only if their derivatives agree too: in x, and perhaps in the data."""
         if not self.has_rules:
             return self
@@ -114,7 +119,7 @@ class Trace:
             and (self._fingerprint, self._extra) == (other._fingerprint, other._extra)
         )
 
-    def __call__(self, constants: Any, x: jax.Array, key: jax.Array | None = None) -> Outputs:
+    def __call__(self, constants: Constants, x: jax.Array, key: jax.Array | None = None) -> Outputs:
         hoisted, data = constants
         value, ineq, eq = jax.core.eval_jaxpr(self._jaxpr, hoisted, *data, x, *([] if key is None else [key]))
         return value, ineq, eq
@@ -128,12 +133,16 @@ def _digest(trace: Trace) -> str:
     )
 
 
-def _largest_array(jaxpr: Any) -> int:
+def _shapes(variables: Iterable[Var | Literal]) -> list[jax.core.ShapedArray]:
+    return [cast(jax.core.ShapedArray, variable.aval) for variable in variables]
+
+
+def _largest_array(jaxpr: Jaxpr) -> int:
     sizes = [getattr(variable.aval, "size", 0) for equation in jaxpr.eqns for variable in equation.outvars]
     return max([0, *sizes, *map(_largest_array, subjaxprs(jaxpr))])
 
 
-def _is_tiny(jaxpr: Any) -> bool:
+def _is_tiny(jaxpr: Jaxpr) -> bool:
     variables = (variable for equation in jaxpr.eqns for variable in (*equation.invars, *equation.outvars))
     return (
         all(getattr(variable.aval, "size", 0) <= _TINY_ARRAY for variable in variables)
@@ -153,8 +162,8 @@ class Model(Module):
     """
 
     space: Space
-    eq_tol: Any
-    constants: tuple[Any, ...] = ()
+    eq_tol: float | jax.Array
+    constants: tuple[Constants, ...] = ()
     traces: tuple[Trace, ...] = static(default=())
     batch_rows: tuple[int, ...] = static(default=())
     noisy: bool | str = static(default=False)
@@ -201,7 +210,7 @@ def _on_devices(model: Model, mesh: Mesh, x: jax.Array, keys: jax.Array | None) 
     """Every device runs the whole search, which is cheap, so only the outputs travel."""
     share = -(-len(x) // mesh.size)
 
-    def own_rows(model: Model, *inputs: Any) -> Outputs:
+    def own_rows(model: Model, *inputs: jax.Array | None) -> Outputs:
         rows = jnp.minimum(lax.axis_index(DEVICE_AXIS) * share + lax.iota(np.int32, share), len(x) - 1)
         value, ineq, eq = (
             lax.all_gather(part, DEVICE_AXIS, tiled=True)[: len(x)]

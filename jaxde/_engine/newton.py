@@ -4,8 +4,6 @@ A few lanes each carry one infeasible trial. A lane probes its point and steps, 
 finished, its point replaces the new trial in the row that it came from.
 """
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -36,7 +34,9 @@ class Lanes(Module):
     def probes(self) -> Probe:
         return Probe(self.points, self.steps > 0, jnp.zeros(len(self.steps), bool))
 
-    def hand_over(self, trials: jax.Array, active: jax.Array, members: Any) -> tuple[jax.Array, "Lanes"]:
+    def hand_over(
+        self, trials: jax.Array, active: jax.Array, members: int | jax.Array
+    ) -> tuple[jax.Array, "Lanes"]:
         """Put finished points among the trials. A lane whose row does not count in this round waits."""
         rows = self.rows % jnp.minimum(members, len(trials))
         due = (self.steps == _FINISHED) & take(active, rows)

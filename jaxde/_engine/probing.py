@@ -1,6 +1,6 @@
 """The rows that probes add to a round, and derivatives by one-sided differences where JAX has none."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -27,7 +27,7 @@ def grant(
     is_frugal = rows[0].known is not None
     probes = jax.tree.map(lambda *parts: jnp.concatenate(parts), *(row.replace(known=None) for row in rows))
     probes = probes.replace(point=into_box(probes.point.astype(lower.dtype), lower, upper))
-    is_new: Any = np.True_
+    is_new: jax.Array | np.bool_ = np.True_
     if is_frugal and not needs_centres:
         probes = probes.replace(known=rows[0].known)
         is_new = jnp.isnan(probes.known)

@@ -1,12 +1,12 @@
 """`record=`: what a run notes about its population and its parameters at each count of its history."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.typing import ArrayLike
 
 from jaxde._core.checks import check_choice
 from jaxde._core.fitness import choose
@@ -14,7 +14,7 @@ from jaxde._core.population import Population
 from jaxde._core.state import State
 from jaxde._engine.model import Model, Quantities
 
-Record = str | Callable[[Population], Any]
+Record = str | Callable[[Population], ArrayLike]
 Records = dict[str, jax.Array]
 
 _OF_THE_ROUND = ("scale_factor", "crossover_rate", "success_rate", "strategy_shares")
@@ -27,7 +27,7 @@ def read_record(record: Record | Iterable[Record] | Mapping[str, Record] | None)
         return ()
     if isinstance(record, str) or not isinstance(record, Iterable):
         record = [record]
-    quantities: dict[str, Callable[..., Any] | None] = {}
+    quantities: dict[str, Callable[[Population], object] | None] = {}
     for label, item in record.items() if isinstance(record, Mapping) else ((None, item) for item in record):
         if callable(item):
             name = str(getattr(item, "__name__", type(item).__name__) if label is None else label)
@@ -73,7 +73,7 @@ def blank(model: Model, state: State, of_round: Records) -> Records | None:
     return {name: jnp.full((points, *shape.shape), np.nan, dtype) for name, shape in shapes.items()}
 
 
-def note(model: Model, state: State, filled_before: Any, observe: Callable[[], Records]) -> State:
+def note(model: Model, state: State, filled_before: int | jax.Array, observe: Callable[[], Records]) -> State:
     """Fill the entries whose counts the last round has passed."""
     if not model.record or state.records is None or state.history is None:
         return state
@@ -98,7 +98,7 @@ def _quantities(model: Model, population: Population, of_round: Records) -> Reco
     return {name: values[name] for name, _ in model.record}
 
 
-def _checked(name: str, value: Any) -> jax.Array:
+def _checked(name: str, value: object) -> jax.Array:
     if not isinstance(value, jax.Array | np.ndarray | np.generic | int | float) or jnp.iscomplexobj(value):
         raise TypeError(
             f"The record {name!r} must return a real number or array, got {type(value).__name__}."

@@ -86,12 +86,12 @@ def stacked(trees: Sequence[Any]) -> Any:
     return jax.tree.map(lambda *leaves: jnp.stack(leaves), *trees)
 
 
-def unstacked(tree: Any, number: Any) -> Any:
+def unstacked(tree: Any, number: int | jax.Array) -> Any:
     """One of the trees that were stacked."""
     return jax.tree.map(lambda leaf: leaf[number], tree)
 
 
-def _shape(model: Model) -> dict[str, Any]:
+def _shape(model: Model) -> dict[str, object]:
     value, *constraints = model.traces[0].output_shapes
     return {
         "variables": model.space.layout,
@@ -104,6 +104,6 @@ def _shape(model: Model) -> dict[str, Any]:
     }
 
 
-def _signature(model: Model) -> Any:
+def _signature(model: Model) -> object:
     leaves, structure = jax.tree.flatten(model)
     return structure, [(np.shape(leaf), jnp.result_type(leaf)) for leaf in leaves]

@@ -11,6 +11,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import PyTreeDef
 
 from jaxde._core.checks import snapshot
 from jaxde._core.dict_order import DictOrder, in_order, order_of
@@ -19,7 +20,7 @@ from jaxde._core.precision import in_precision
 from jaxde._core.problem import Problem, as_rows, exact_space, is_data, with_functions
 from jaxde._core.space import Layout
 from jaxde._core.squares import SumOfSquares
-from jaxde._engine.model import Model, Outputs, Trace
+from jaxde._engine.model import Constants, Model, Outputs, Trace
 
 _UNTRACEABLE = (
     jax.errors.ConcretizationTypeError,
@@ -53,7 +54,7 @@ def trace(problem: Problem, batch_rows: Iterable[int] = ()) -> Model:
     return model.replace(constants=constants, traces=traces, batch_rows=sizes, residuals=residuals)
 
 
-def trace_residuals(problem: Problem) -> tuple[Model, Any, DictOrder, list[jax.ShapeDtypeStruct]]:
+def trace_residuals(problem: Problem) -> tuple[Model, PyTreeDef, DictOrder, list[jax.ShapeDtypeStruct]]:
     """A fit's flat residuals before any loss, and the structure, order and shapes that they come in."""
     squares, seen = problem.fun, []
     assert isinstance(squares, SumOfSquares)
@@ -71,20 +72,20 @@ def trace_residuals(problem: Problem) -> tuple[Model, Any, DictOrder, list[jax.S
 
 
 def _as_inequalities(problem: Problem, function: Callable[..., Any]) -> Model:
-    def nothing(*inputs: Any) -> Any:
+    def nothing(*inputs: object) -> np.ndarray:
         return np.zeros((1,) * problem.batched, np.float32)
 
     return trace(with_functions(problem, nothing, function))
 
 
-def _trace(problem: Problem, layout: Layout, rows: int | None) -> tuple[Trace, Any]:
+def _trace(problem: Problem, layout: Layout, rows: int | None) -> tuple[Trace, Constants]:
     leading = () if rows is None else (rows,)
     x = jax.ShapeDtypeStruct((*leading, layout.size), layout.dtype)
     key = jax.ShapeDtypeStruct(leading, _key_dtype()) if problem.noisy else None
     (leaves, treedef), order = jax.tree.flatten(snapshot(problem.args)), order_of(problem.args)
 
-    def attempt(is_input: Callable[[Any], bool]) -> tuple[Trace, Any]:
-        def outputs(data: list[Any], x: jax.Array, key: jax.Array | None) -> Outputs:
+    def attempt(is_input: Callable[[object], bool]) -> tuple[Trace, Constants]:
+        def outputs(data: list[jax.Array], x: jax.Array, key: jax.Array | None) -> Outputs:
             inputs = iter(data)
             args = jax.tree.unflatten(treedef, [next(inputs) if is_input(leaf) else leaf for leaf in leaves])
             return _outputs(problem, layout, x, key, in_order(args, order))
@@ -103,7 +104,7 @@ def _trace(problem: Problem, layout: Layout, rows: int | None) -> tuple[Trace, A
     return attempt(lambda leaf: False)
 
 
-def _as_plain(constant: Any) -> Any:
+def _as_plain(constant: object) -> jax.Array | np.ndarray:
     return constant if isinstance(constant, jax.Array) else np.array(constant)
 
 
@@ -112,7 +113,9 @@ def _key_dtype() -> Any:
     return jax.eval_shape(lambda: jax.random.key(0, impl="threefry2x32")).dtype
 
 
-def _outputs(problem: Problem, layout: Layout, flat: jax.Array, key: Any, args: tuple[Any, ...]) -> Outputs:
+def _outputs(
+    problem: Problem, layout: Layout, flat: jax.Array, key: jax.Array | None, args: tuple[object, ...]
+) -> Outputs:
     single = flat.ndim == 1
     if single and problem.batched:
         flat, key = flat[None], None if key is None else key[None]
@@ -132,7 +135,7 @@ def _outputs(problem: Problem, layout: Layout, flat: jax.Array, key: Any, args: 
     return (value[0], ineq[0], eq[0]) if single else (value, ineq, eq)
 
 
-def _call(name: str, function: Callable[..., Any], *inputs: Any) -> Any:
+def _call(name: str, function: Callable[..., Any], *inputs: object) -> Any:
     try:
         # The library's own problems broadcast freely.
         is_ours = str(getattr(function, "__module__", "")).startswith("jaxde.problems")
@@ -147,7 +150,7 @@ def _call(name: str, function: Callable[..., Any], *inputs: Any) -> Any:
         ) from error
 
 
-def _check_value(value: Any, leading: tuple[int, ...]) -> None:
+def _check_value(value: object, leading: tuple[int, ...]) -> None:
     if not isinstance(value, jax.Array | np.ndarray | np.generic | int | float):
         raise TypeError(
             f"fun must return a scalar, got {type(value).__name__}. Return only the value to minimise."
@@ -162,7 +165,7 @@ def _check_value(value: Any, leading: tuple[int, ...]) -> None:
         raise ValueError(f"fun must return a scalar, got shape {shape}. Reduce it, for example with jnp.sum.")
 
 
-def _check_constraints(name: str, output: Any, leading: tuple[int, ...]) -> None:
+def _check_constraints(name: str, output: object, leading: tuple[int, ...]) -> None:
     if output is None:
         raise TypeError(f"{name} returned None. Return a number or an array of them.")
     for leaf in jax.tree.leaves(output):

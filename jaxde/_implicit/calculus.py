@@ -2,11 +2,13 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+
+_Tree = TypeVar("_Tree")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,10 +24,10 @@ class Calculus:
     twice: bool
 
     @classmethod
-    def of(cls, scalar: Callable[[Any], jax.Array], inputs: Any) -> "Calculus":
+    def of(cls, scalar: Callable[[_Tree], jax.Array], inputs: _Tree) -> "Calculus":
         """The best way for this function. If there is none, raise what reverse mode raised."""
 
-        def summed_gradient(inputs: Any) -> jax.Array:
+        def summed_gradient(inputs: _Tree) -> jax.Array:
             return jnp.asarray(sum(jnp.sum(leaf).real for leaf in jax.tree.leaves(jax.grad(scalar)(inputs))))
 
         def along_a_line(length: jax.Array) -> jax.Array:
@@ -43,7 +45,9 @@ class Calculus:
         """The gradient or Jacobian with respect to the first argument."""
         return (jax.jacrev if self.reverse else jax.jacfwd)(function)
 
-    def second(self, gradient: Callable[[jax.Array], Any], point: jax.Array, lower: Any, upper: Any) -> Any:
+    def second(
+        self, gradient: Callable[[jax.Array], Any], point: jax.Array, lower: jax.Array, upper: jax.Array
+    ) -> Any:
         """The change of a gradient along each coordinate, as a leading axis. No call leaves the box."""
         identity = jnp.eye(len(point), dtype=point.dtype)
         if self.twice:
@@ -59,7 +63,7 @@ class Calculus:
         return jax.tree.map(lambda leaf: jax.vmap(quotient, (1, 0))(leaf, ends[1] - ends[0]), around)
 
 
-def _failure(function: Callable[[Any], Any], inputs: Any) -> Exception | None:
+def _failure(function: Callable[..., object], inputs: object) -> Exception | None:
     try:
         jax.eval_shape(function, inputs)
     except Exception as error:  # Each library refuses a mode with an error of its own.

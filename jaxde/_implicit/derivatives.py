@@ -19,6 +19,9 @@ from jaxde._implicit.calculus import Calculus
 from jaxde._implicit.stationary import Stationary, locate
 from jaxde.parts._quadratic import dot, finite_or_zero
 
+# The flat best point, its value, its violation, and the histories of those two.
+_Found = tuple[jax.Array, jax.Array, jax.Array, tuple[jax.Array | None, jax.Array | None]]
+
 _ADVICE = 'Pass derivative="none", and for a smoothed derivative wrap the search with optax.perturbations.'
 
 
@@ -52,19 +55,19 @@ def with_derivatives(model: Model | Suite, result: Result) -> Result:
 
 
 @lenient_jit
-def _attach_to_runs(model: Model, *found: Any) -> Any:
+def _attach_to_runs(model: Model, *found: Any) -> _Found:
     attach = functools.partial(_attach, model)
     return (jax.vmap(attach) if found[1].ndim else attach)(found)
 
 
 @jax.custom_jvp
-def _attach(model: Model, found: Any) -> Any:
+def _attach(model: Model, found: _Found) -> _Found:
     return found
 
 
 @functools.partial(_attach.defjvp, symbolic_zeros=True)
 @lenient
-def _attach_jvp(primals: Any, tangents: Any) -> Any:
+def _attach_jvp(primals: tuple[Model, _Found], tangents: tuple[Model, _Found]) -> tuple[_Found, _Found]:
     model, found = primals
     x, fun, violation, records = found
     inputs, changes, with_inputs = _perturbed(model, tangents[0])
@@ -94,7 +97,7 @@ def _attach_jvp(primals: Any, tangents: Any) -> Any:
     known = minimum.found & jnp.all(jnp.stack([jnp.all(jnp.isfinite(leaf)) for leaf in trial]))
     x_change = jax.jvp(point, (inputs,), ([jnp.where(known, change, 0) for change in changes],))[1]
 
-    def unless_undefined(known: Any, change: jax.Array) -> jax.Array:
+    def unless_undefined(known: jax.Array | bool, change: jax.Array) -> jax.Array:
         return jnp.where(
             known, change, _nan_unless_zero(jnp.broadcast_to(undefined.astype(change.dtype), change.shape))
         )
@@ -115,7 +118,11 @@ def _unknowns(calculus: Calculus, model: Model, minimum: Stationary, inverse: ja
 
 @functools.partial(_unknowns.defjvp, symbolic_zeros=True)
 @lenient
-def _unknowns_jvp(calculus: Calculus, primals: Any, tangents: Any) -> Any:
+def _unknowns_jvp(
+    calculus: Calculus,
+    primals: tuple[Model, Stationary, jax.Array],
+    tangents: tuple[Model, Stationary, jax.Array],
+) -> tuple[jax.Array, jax.Array]:
     """The implicit function theorem, applied to the gradient of the Lagrangian."""
     model, minimum, inverse = primals
     inputs, changes, with_inputs = _perturbed(model, tangents[0])
@@ -168,7 +175,9 @@ def _ranges(model: Model, minimum: Stationary) -> tuple[jax.Array, jax.Array]:
     return jnp.concatenate([lower, multipliers - reach]), jnp.concatenate([upper, multipliers + reach])
 
 
-def _perturbed(model: Model, tangent: Any) -> tuple[list[Any], list[Any], Callable[[list[Any]], Model]]:
+def _perturbed(
+    model: Model, tangent: Model
+) -> tuple[list[jax.Array], list[jax.Array], Callable[[list[jax.Array]], Model]]:
     """The leaves that are being differentiated, their tangents, and the model as a function of them."""
     treedef: Any
     leaves, treedef = jax.tree.flatten(model)
@@ -178,18 +187,20 @@ def _perturbed(model: Model, tangent: Any) -> tuple[list[Any], list[Any], Callab
         if not isinstance(change, SymbolicZero) and jnp.issubdtype(change.dtype, jnp.inexact)
     }
 
-    def with_inputs(inputs: list[Any]) -> Model:
+    def with_inputs(inputs: list[jax.Array]) -> Model:
         new = dict(zip(changes, inputs, strict=True))
         return treedef.unflatten(new.get(index, leaf) for index, leaf in enumerate(leaves))  # type: ignore[no-any-return]
 
     return [leaves[index] for index in changes], list(changes.values()), with_inputs
 
 
-def _calculus(x: jax.Array, inputs: list[Any], with_inputs: Callable[[list[Any]], Model]) -> Calculus:
+def _calculus(
+    x: jax.Array, inputs: list[jax.Array], with_inputs: Callable[[list[jax.Array]], Model]
+) -> Calculus:
     if with_inputs(inputs).noisy:
         raise TypeError(f"The minimum of a noisy objective has no derivative that JAX can find. {_ADVICE}")
 
-    def total(both: tuple[jax.Array, list[Any]]) -> jax.Array:
+    def total(both: tuple[jax.Array, list[jax.Array]]) -> jax.Array:
         return jnp.asarray(sum(map(jnp.sum, with_inputs(both[1]).at_point(both[0]))))
 
     try:
@@ -223,5 +234,7 @@ def _nan_when_differentiated(inputs: list[jax.Array]) -> jax.Array:
 
 
 @_nan_when_differentiated.defjvp
-def _nan_when_differentiated_jvp(primals: Any, tangents: Any) -> Any:
+def _nan_when_differentiated_jvp(
+    primals: tuple[list[jax.Array]], tangents: tuple[list[jax.Array]]
+) -> tuple[jax.Array, jax.Array]:
     return _nan_when_differentiated(*primals), _undefined(*tangents).astype(np.float32)

@@ -160,7 +160,12 @@ def _is_movable(model: Model, point: jax.Array, gradient: jax.Array) -> jax.Arra
 
 
 def _newton_step(
-    calculus: Calculus, model: Model, point: jax.Array, loads: jax.Array, continuous: Any, is_estimate: Any
+    calculus: Calculus,
+    model: Model,
+    point: jax.Array,
+    loads: jax.Array,
+    continuous: jax.Array,
+    is_estimate: jax.Array | bool,
 ) -> _Step:
     lower, upper, eps = model.space.lower, model.space.upper, float(np.finfo(point.dtype).eps)
 

@@ -1,7 +1,7 @@
 """`checkpoint=`: saving a search now and then, and resuming only the search that was saved."""
 
+import os
 import time
-from typing import Any
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from jaxde._core.notices import warn
 from jaxde._core.problem import Problem, exact_space
 from jaxde._core.state import State
 from jaxde._engine.algorithm import Algorithm, check_state
+from jaxde._engine.checksum import Checksum
 from jaxde._engine.model import Model
 from jaxde._saving import checkpoint_file
 from jaxde._saving.checkpoint_file import CheckpointError
@@ -24,7 +25,7 @@ _SHARE_SPENT_SAVING = 0.05
 class Autosave:
     """The checkpoint file of one call of `solve`."""
 
-    def __init__(self, path: Any) -> None:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
         # An objective may change the working folder.
         self.path = checkpoint_file.read_path("checkpoint", path).absolute()
         self._origin: Origin = {}
@@ -50,7 +51,7 @@ class Autosave:
         given: State | None,
         runs: int | None,
         origin: Origin,
-        marks: Any,
+        marks: Checksum | HostMarks,
     ) -> State | None:
         """The state to go on from: the file's if there is one, and else the given one."""
         checkpoint_file.check_writable(self.path)
@@ -116,7 +117,7 @@ class Autosave:
         )
 
 
-def _is_unsure(model: Model, state: State, computation: Any) -> bool:
+def _is_unsure(model: Model, state: State, computation: Checksum | HostMarks) -> bool:
     """Whether only its values can show that a state belongs to this problem."""
     is_marked = state.computation is not None and np.all(state.computation == np.asarray(computation))
     return not is_marked or model.traces[0].has_callbacks

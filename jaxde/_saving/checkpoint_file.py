@@ -47,7 +47,7 @@ class Record:
     arrays: dict[str, Any]
 
 
-def read_path(name: str, path: Any) -> Path:
+def read_path(name: str, path: object) -> Path:
     """The file that an argument names."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"{name} must be the path of a file, such as 'run.npz', got {type(path).__name__}.")
@@ -92,7 +92,7 @@ def read(path: Path) -> Record:
             raise foreign
         with zipfile.ZipFile(file) as archive:
 
-            def entry(name: str) -> Any:
+            def entry(name: str) -> np.ndarray:
                 # Reading the bytes first compares their checksum before anything believes them.
                 return np.lib.format.read_array(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
 

@@ -5,6 +5,7 @@ import hashlib
 import importlib.util
 import json
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from jaxde._core.problem import Problem, exact_space
 from jaxde._core.random import unwrap_key
 from jaxde._engine.algorithm import Algorithm
 from jaxde._engine.binding import has_user_code
+from jaxde._engine.checksum import Checksum
 from jaxde._engine.model import Model
 from jaxde._saving import structure
 from jaxde._saving.refresh import HostMarks
@@ -38,7 +40,12 @@ _OF_A_TRACE = ("computation", "parts")
 
 
 def origin_of(
-    algorithm: Algorithm, problem: Problem, model: Model, start: Any, args: tuple[Any, ...], marks: Any
+    algorithm: Algorithm,
+    problem: Problem,
+    model: Model,
+    start: object,
+    args: tuple[object, ...],
+    marks: Checksum | HostMarks,
 ) -> Origin:
     """The marks of a search. `marks` is the checksum of a traced problem, or the `HostMarks` of another."""
     space = exact_space(problem)
@@ -114,13 +121,13 @@ def _sample_outputs(model: Model) -> jax.Array:
     return jnp.concatenate([output.ravel() for output in outputs])
 
 
-def _is_data(value: Any) -> bool:
+def _is_data(value: object) -> bool:
     return isinstance(value, int | float | jax.Array | np.ndarray | np.generic) and (
         getattr(value, "dtype", None) != np.dtype(object)
     )
 
 
-def _hints(value: Any, depth: int = 4) -> list[Any]:
+def _hints(value: Any, depth: int = 4) -> list[object]:
     """The numbers and text inside plain containers and tables."""
     if isinstance(value, dict | list | tuple):
         items = value.values() if isinstance(value, dict) else value
@@ -132,7 +139,7 @@ def _hints(value: Any, depth: int = 4) -> list[Any]:
     return [value] if _is_data(value) else []
 
 
-def _digest(values: list[Any]) -> str:
+def _digest(values: Iterable[object]) -> str:
     digest = hashlib.sha256()
     for value in values:
         value = unwrap_key(value)

@@ -1,12 +1,14 @@
 """Going on from a state whose values came from another computation: its points are evaluated again."""
 
 import dataclasses
-from typing import Any
+from types import ModuleType
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.typing import ArrayLike
+from numpy.typing import NDArray
 
 from jaxde._core.checks import is_traced
 from jaxde._core.modes import lenient, lenient_jit
@@ -14,8 +16,9 @@ from jaxde._core.population import into_box
 from jaxde._core.problem import Problem, exact_space
 from jaxde._core.reach import Reach
 from jaxde._core.space import Space
-from jaxde._core.state import State
+from jaxde._core.state import Best, State
 from jaxde._engine import records
+from jaxde._engine.checksum import Checksum
 from jaxde._engine.constraints import plain_fitness
 from jaxde._engine.evaluation import evaluate
 from jaxde._engine.first_round import with_finds
@@ -24,6 +27,7 @@ from jaxde._engine.model import Model, Outputs
 from jaxde._engine.rounds import told_fitness
 from jaxde._saving.resume import restart
 
+_Mask = jax.Array | NDArray[np.bool_]
 _HOST_MARKS = "_host_marks"
 
 
@@ -39,7 +43,7 @@ class HostMarks:
     args: str
 
     @classmethod
-    def of(cls, problem: Problem, args: tuple[Any, ...]) -> "HostMarks":
+    def of(cls, problem: Problem, args: tuple[object, ...]) -> "HostMarks":
         functions = Reach((problem.fun, problem.ineq, problem.eq))
         numbers = Reach((), (args, problem.eq_tol, *exact_space(problem).anchors))
         return cls(functions.code, functions.data, numbers.data)
@@ -54,18 +58,18 @@ class HostMarks:
 
 
 @lenient
-def is_stale(model: Model, state: State, computation: Any) -> Any:
+def is_stale(model: Model, state: State, computation: Checksum) -> _Mask:
     """For each run, whether its values are known to come from another computation than this model's."""
-    stale: Any = np.zeros(state.num_evals.shape, bool)
+    stale: _Mask = np.zeros(state.num_evals.shape, bool)
     if state.computation is not None:
-        xp: Any = jnp if is_traced((state.computation, computation)) else np
+        xp: ModuleType = jnp if is_traced((state.computation, computation)) else np
         stale = xp.any(xp.asarray(state.computation) != xp.asarray(computation), axis=-1)
     if state.computation is None or model.traces[0].has_callbacks:
         stale = stale | best_differs(model, state)
     return stale
 
 
-def best_differs(model: Model, state: State) -> Any:
+def best_differs(model: Model, state: State) -> _Mask:
     """For each run, whether the model gives its best point another value, beyond rounding."""
     if model.noisy:
         return np.zeros(state.num_evals.shape, bool)
@@ -73,7 +77,7 @@ def best_differs(model: Model, state: State) -> Any:
 
 
 @lenient_jit
-def _best_differs(model: Model, best: Any) -> jax.Array:
+def _best_differs(model: Model, best: Best) -> jax.Array:
     if best.point.ndim > 1:
         return jax.vmap(_best_differs, (None, 0))(model, best)
     (lower, upper), eps = model.space.box(), float(np.finfo(best.point.dtype).eps)
@@ -122,14 +126,14 @@ def with_new_outputs(algorithm: Method, model: Model, state: State, outputs: Out
 
 
 @lenient_jit
-def refreshed(algorithm: Method, model: Model, state: State, stale: Any) -> State:
+def refreshed(algorithm: Method, model: Model, state: State, stale: ArrayLike) -> State:
     """The state with its stale runs evaluated again."""
 
     def again(state: State) -> State:
         x = model.space.decode(known_points(state, model.space))
         return with_new_outputs(algorithm, model, state, evaluate(model, x, state.stream))
 
-    def if_stale(run: tuple[State, jax.Array]) -> State:
+    def if_stale(run: tuple[State, ArrayLike]) -> State:
         return lax.cond(run[1], again, lambda state: state, run[0])  # type: ignore[no-any-return]
 
     return lax.map(if_stale, (state, stale)) if state.num_evals.ndim else if_stale((state, stale))

@@ -18,6 +18,7 @@ from jaxde._core.problem import Problem, exact_space
 from jaxde._core.space import Space
 from jaxde._core.state import History, Limits, State, counter_dtype
 from jaxde._engine import recording, records
+from jaxde._engine.checksum import Checksum
 from jaxde._engine.constraints import Epsilon, Penalty, plain_fitness
 from jaxde._engine.first_round import begin, blank_history, check_stop, observed_shapes, with_finds
 from jaxde._engine.method import Method
@@ -39,7 +40,7 @@ class Unopened(Module):
         relaxed: Whether the run was under the ε method.
     """
 
-    leaves: tuple[Any, ...]
+    leaves: tuple[jax.Array | np.ndarray, ...]
     paths: tuple[str, ...] = static()
     revision: int | None = static()
     current: bool = static()
@@ -114,7 +115,9 @@ def check_budget(state: State, rules: Rules) -> None:
         )
 
 
-def resume(algorithm: Method, state: State, model: Model, rules: Rules, computation: Any) -> State:
+def resume(
+    algorithm: Method, state: State, model: Model, rules: Rules, computation: Checksum | None
+) -> State:
     """The state under the given rules, marked as this computation's. Its history stays unless given anew."""
     limits = limits_on_resuming(state, model.space, rules)
     wanted = True if model.record and state.history is None and rules.history is None else rules.history
@@ -150,7 +153,12 @@ def adopt(algorithm: Method, model: Model, state: State, flat: Any, outputs: Out
 
 @lenient
 def _fitted(
-    algorithm: Method, model: Model, state: State, limits: Limits | None, counts: Any, computation: Any
+    algorithm: Method,
+    model: Model,
+    state: State,
+    limits: Limits | None,
+    counts: jax.Array | None,
+    computation: Checksum | None,
 ) -> State:
     penalised = state.best.fitness.violation is not None and state.population.fitness.violation is None
     if state.best.fitness.violation is not None and penalised != isinstance(
@@ -173,7 +181,12 @@ def _fitted(
 
 @lenient_jit
 def _fit(
-    algorithm: Method, model: Model, state: State, limits: Limits | None, counts: Any, computation: Any
+    algorithm: Method,
+    model: Model,
+    state: State,
+    limits: Limits | None,
+    counts: jax.Array | None,
+    computation: Checksum | None,
 ) -> _Fitted:
     def fit_run(state: State) -> _Fitted:
         lost = jnp.int32(0) if state.lost_trials is None else state.lost_trials
@@ -207,7 +220,7 @@ def _fit(
     return jax.vmap(fit_run)(state) if state.num_evals.ndim else fit_run(state)
 
 
-def _signature(state: State) -> Any:
+def _signature(state: State) -> object:
     leaves = [(path, leaf.shape, leaf.dtype) for path, leaf in inner_leaves(state).items()]
     return leaves, state.population.rows, state.population.size is None
 

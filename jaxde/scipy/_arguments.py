@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import OptimizeResult
 
 from jaxde import algorithms
@@ -19,9 +20,12 @@ from jaxde._engine.plan import Plan, Rules, make_plan
 from jaxde._host.run import Floats
 from jaxde.parts.mutation import MUTATIONS
 from jaxde.scipy._box import Box, per_variable, unit_model
+from jaxde.scipy._functions import Workers
 from jaxde.scipy._strategies import STRATEGIES, Lampinen, Strategy
 
 Rng = np.random.Generator | np.random.RandomState
+# What `strategy` may be.
+Choice = str | Algorithm | Callable[..., ArrayLike]
 _Parameters = ParamSpec("_Parameters")
 _Returned = TypeVar("_Returned")
 
@@ -45,7 +49,7 @@ def rng_by_keyword(function: Callable[_Parameters, _Returned]) -> Callable[_Para
     return call
 
 
-def read_seed(seed: Any) -> Rng:
+def read_seed(seed: object) -> Rng:
     """The generator for an old-style seed. None is NumPy's global one, which `np.random.seed` sets."""
     if seed is None or seed is np.random:
         return np.random.mtrand._rand
@@ -56,12 +60,12 @@ def read_seed(seed: Any) -> Rng:
     raise ValueError(f"seed must be an integer, a Generator, a RandomState or None, got {seed!r}.")
 
 
-def random_words(rng: Rng, count: int) -> Any:
+def random_words(rng: Rng, count: int) -> NDArray[np.uint32]:
     """Uniform 32-bit words from either kind of generator."""
     return np.frombuffer(rng.bytes(4 * count), "<u4").astype(np.uint32)
 
 
-def own_algorithm(strategy: Any) -> Algorithm | None:
+def own_algorithm(strategy: Choice) -> Algorithm | None:
     """The jaxde algorithm that `strategy` stands for, or None if it is one of SciPy's forms."""
     if isinstance(strategy, Algorithm):
         return strategy
@@ -78,9 +82,11 @@ def own_algorithm(strategy: Any) -> Algorithm | None:
         raise ValueError(f"Unknown strategy {strategy!r}. {suggest(strategy, options)}") from None
 
 
-def scipy_algorithm(strategy: Any, members: int, mutation: Any, recombination: Any) -> Strategy:
+def scipy_algorithm(
+    strategy: Choice, members: int, mutation: float | tuple[float, float], recombination: float
+) -> Strategy:
     """One of the twelve strategies. A callable's trials take the place of those of the default."""
-    name = "best1bin" if callable(strategy) else strategy
+    name = strategy if isinstance(strategy, str) else "best1bin"
     part, crossover = STRATEGIES[name]
     if members < (needed := MUTATIONS[part][1]):
         raise ValueError(f"{name} needs {needed} members, and has {members}. Raise popsize, or extend init.")
@@ -100,7 +106,7 @@ def scipy_algorithm(strategy: Any, members: int, mutation: Any, recombination: A
     )
 
 
-def read_init(init: Any, box: Box) -> str | Floats:
+def read_init(init: str | ArrayLike, box: Box) -> str | Floats:
     """The name of a sampling, or the given population in the cube."""
     if isinstance(init, str):
         return check_choice("init", init, _SAMPLINGS)
@@ -115,7 +121,7 @@ def read_init(init: Any, box: Box) -> str | Floats:
     return box.encode(points)
 
 
-def count_members(init: str | Floats, popsize: Any, box: Box) -> int:
+def count_members(init: str | Floats, popsize: float, box: Box) -> int:
     """The size of SciPy's population."""
     if not isinstance(init, str):
         return len(init)
@@ -127,7 +133,13 @@ def count_members(init: str | Floats, popsize: Any, box: Box) -> int:
 
 
 def plan_search(
-    algorithm: Algorithm, box: Box, init: str | Floats, x0: Any, members: int, maxiter: Any, rng: Rng
+    algorithm: Algorithm,
+    box: Box,
+    init: str | Floats,
+    x0: ArrayLike | None,
+    members: int,
+    maxiter: float | None,
+    rng: Rng,
 ) -> Plan:
     """The budget and the first population. A jaxde algorithm gets the evaluations that SciPy would allow."""
     generations = check_count(
@@ -168,7 +180,7 @@ def _sample(method: str, rows: int, dim: int, rng: Rng) -> Floats:
     return np.array(qmc.Halton(dim, rng=generator).random(rows))
 
 
-def read_modes(updating: Any, workers: Any, vectorized: Any, has_updating: bool) -> tuple[bool, bool]:
+def read_modes(updating: str, workers: Workers, vectorized: bool, has_updating: bool) -> tuple[bool, bool]:
     """Whether updating is immediate and whether calls are vectorized, after one overrides another."""
     immediate = check_choice("updating", updating, ("immediate", "deferred")) == "immediate" and has_updating
     parallel = workers != 1
@@ -186,7 +198,7 @@ def read_modes(updating: Any, workers: Any, vectorized: Any, has_updating: bool)
     return immediate and not parallel and not vectorized, bool(vectorized) and not parallel
 
 
-def read_callback(callback: Any) -> Callable[[OptimizeResult], Any] | None:
+def read_callback(callback: Callable[..., object] | None) -> Callable[[OptimizeResult], object] | None:
     """Either form of callback, as a function of the result so far."""
     if callback is None:
         return None

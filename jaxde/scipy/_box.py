@@ -7,17 +7,21 @@ cube that happens once the members are 1e-16 of the range apart; around a true 0
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
+from types import ModuleType
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import Bounds
 
 from jaxde._core.problem import Problem
 from jaxde._engine.model import Model
 from jaxde._engine.tracing import outline
 from jaxde._host.run import Floats
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,7 +34,7 @@ class Box:
 
     lower: Floats
     upper: Floats
-    integer: Any
+    integer: NDArray[np.bool_] | None
 
     @property
     def dim(self) -> int:
@@ -46,10 +50,10 @@ class Box:
         return np.asarray(self.upper - self.lower + 2 * self._margin)
 
     @property
-    def _margin(self) -> Any:
+    def _margin(self) -> float | NDArray[np.floating]:
         return 0.0 if self.integer is None else 0.5 * self.integer
 
-    def contains(self, x: Floats) -> Any:
+    def contains(self, x: Floats) -> NDArray[np.bool_]:
         """Which coordinates are in the box, or round into it."""
         return (x >= self.lower - self._margin) & (x <= self.upper + self._margin)
 
@@ -67,13 +71,13 @@ class Box:
         offset = jnp.minimum((unit - 0.5) * self.width, self.width)
         return self._settle(jnp, self.centre + offset)  # type: ignore[no-any-return]
 
-    def _settle(self, xp: Any, x: Any) -> Any:
+    def _settle(self, xp: ModuleType, x: Any) -> Any:
         if self.integer is not None:
             x = xp.where(self.integer, xp.rint(x), x)
         return xp.minimum(xp.maximum(x, self.lower), self.upper)
 
 
-def read_box(bounds: Any, integrality: Any) -> Box:
+def read_box(bounds: Any, integrality: ArrayLike | None) -> Box:
     """Check `bounds` and `integrality`. A pair's ends may come in either order."""
     try:
         pairs = np.broadcast_arrays(bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else None
@@ -102,7 +106,7 @@ def read_box(bounds: Any, integrality: Any) -> Box:
     return Box(first, last, integer)
 
 
-def per_variable(name: str, values: Any, dim: int) -> Any:
+def per_variable(name: str, values: NDArray[_Scalar], dim: int) -> NDArray[_Scalar]:
     """One entry for each variable, from that many or from a single one."""
     if values.shape not in ((), (1,), (dim,)):
         raise ValueError(
@@ -111,7 +115,7 @@ def per_variable(name: str, values: Any, dim: int) -> Any:
     return np.broadcast_to(values, dim)
 
 
-def unit_problem(dim: int, fun: Callable[..., Any], **options: Any) -> Problem:
+def unit_problem(dim: int, fun: Callable[..., object], **options: Any) -> Problem:
     """The problem that the engine sees."""
     return Problem(fun, np.zeros(dim), np.ones(dim), **options)
 

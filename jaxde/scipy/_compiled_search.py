@@ -113,7 +113,7 @@ def _value_and_gradient(model: Model, x: jax.Array) -> jax.Array:
 
 
 def _traceable(objective: Objective) -> Callable[..., jax.Array]:
-    def fun(x: jax.Array, *args: Any) -> jax.Array:
+    def fun(x: jax.Array, *args: object) -> jax.Array:
         value = objective.func(x[:, None] if objective.vectorized else x, *args)
         return jnp.asarray(value, np.float64).reshape(())
 
@@ -124,12 +124,12 @@ def _model_in_cube(setup: Setup) -> Model:
     box, func = setup.box, _traceable(setup.objective)
 
     @lenient
-    def violations(unit: jax.Array, *args: Any) -> jax.Array:
+    def violations(unit: jax.Array, *args: object) -> jax.Array:
         return setup.constraints.traced(box.decode_traced(unit))
 
     @lenient
-    def fun(unit: jax.Array, *args: Any) -> Any:
-        value = rankable(jnp, func(box.decode_traced(unit), *args))
+    def fun(unit: jax.Array, *args: object) -> jax.Array:
+        value: jax.Array = rankable(jnp, func(box.decode_traced(unit), *args))
         return jnp.where(jnp.any(violations(unit) > 0), 0, value) if setup.skips_infeasible else value
 
     ineq = violations if setup.constraints else None
@@ -150,7 +150,7 @@ def _sweep(algorithm: Strategy, model: Model, state: State, batch: rounds.Batch)
 
     # XLA's CPU runtime is much faster on a loop of at most eight kernels. So trials and their outputs share
     # one log, and the best's fitness is looked up there: `leader` is its row, or -1 for the old best.
-    def one_trial(row: jax.Array, carry: Any) -> Any:
+    def one_trial(row: jax.Array, carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         members, log, leader = carry
         partners, crossed, spare = _row((recipes.partners, recipes.crossed, recipes.spare), row)
         current, best = _row(x, row), jnp.maximum(leader, 0)
@@ -173,7 +173,7 @@ def _with_row(table: jax.Array, row: jax.Array, entry: jax.Array) -> jax.Array:
     return jnp.asarray(lax.dynamic_update_index_in_dim(table, entry, row, 0, allow_negative_indices=False))
 
 
-def _row(tree: Any, row: Any) -> Any:
+def _row(tree: Any, row: int | jax.Array) -> Any:
     return jax.tree.map(
         lambda leaf: lax.dynamic_index_in_dim(leaf, row, keepdims=False, allow_negative_indices=False), tree
     )

@@ -1,7 +1,9 @@
 """SciPy's constraint objects, as the amount by which each component is violated."""
 
 import copy
-from typing import Any
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -14,11 +16,14 @@ from jaxde._host.run import Floats
 from jaxde.scipy._box import per_variable
 from jaxde.scipy._functions import inside, is_jitted, with_float64
 
+_One: TypeAlias = NonlinearConstraint | LinearConstraint | Bounds
+Given: TypeAlias = _One | Sequence[_One]
+
 
 class Constraints:
     """One constraint object or several. It is false if there are none."""
 
-    def __init__(self, given: Any, dim: int, vectorized: bool) -> None:
+    def __init__(self, given: Given, dim: int, vectorized: bool) -> None:
         several = hasattr(given, "__len__") and not isinstance(given, dict)
         self._given = given
         self._objects = list(given) if several else [given]
@@ -50,7 +55,7 @@ class Constraints:
             return [np.zeros(part.size or 0) for part in self._parts]
         return [part.at_rows(x[None])[0] for part in self._parts]
 
-    def for_minimize(self, lower: Floats, upper: Floats) -> Any:
+    def for_minimize(self, lower: Floats, upper: Floats) -> Given:
         """The constraints for `scipy.optimize.minimize`, which must not call them outside these bounds."""
         objects = [part.for_minimize(lower, upper) for part in self._parts]
         unchanged = all(new is old for new, old in zip(objects, self._objects, strict=True))
@@ -60,7 +65,7 @@ class Constraints:
 class _Part:
     """One constraint object. The number of its components, `size`, is known after the first call."""
 
-    def __init__(self, given: Any, dim: int, vectorized: bool) -> None:
+    def __init__(self, given: _One, dim: int, vectorized: bool) -> None:
         if not isinstance(given, NonlinearConstraint | LinearConstraint | Bounds):
             raise ValueError(
                 f"constraints must be NonlinearConstraint, LinearConstraint or Bounds objects, got {given!r}."
@@ -109,7 +114,7 @@ class _Part:
         self._check_size(len(values))
         return self._violations(jnp, values)  # type: ignore[no-any-return]
 
-    def for_minimize(self, lower: Floats, upper: Floats) -> Any:
+    def for_minimize(self, lower: Floats, upper: Floats) -> _One:
         if self.matrix is not None:
             return self.given
         guarded = copy.copy(self.given)
@@ -146,7 +151,7 @@ class _Part:
             )
         self.size = size
 
-    def _violations(self, xp: Any, values: Any) -> Any:
+    def _violations(self, xp: ModuleType, values: Any) -> Any:
         # fmax passes over the NaN that an infinite value leaves against an infinite limit.
         excess = xp.fmax(xp.fmax(self._low - values, values - self._high), 0.0)
         return xp.where(xp.isnan(values), np.inf, excess)

@@ -3,7 +3,9 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from types import ModuleType
 from typing import Any
 
 import jax
@@ -14,6 +16,9 @@ from jaxde._host.run import Floats
 from jaxde._host.task import Chunk, Task
 from jaxde._host.workers import hire
 from jaxde.scipy._box import unit_model
+
+# A number of processes, an executor, or a function like `map`.
+Workers = int | Executor | Callable[..., Iterable[float]]
 
 
 def is_jitted(function: object) -> bool:
@@ -36,7 +41,7 @@ class _InFloat64:
     function: Callable[..., Any]
     refuses: bool = False
 
-    def __call__(self, *inputs: Any) -> Any:
+    def __call__(self, *inputs: object) -> Any:
         if self.refuses:
             return self.function(*inputs)
         try:
@@ -57,7 +62,7 @@ class _AtPoint:
     """The objective as a function of x alone. It can be pickled if the user's can."""
 
     func: Callable[..., Any]
-    args: tuple[Any, ...]
+    args: tuple[object, ...]
 
     def __call__(self, x: Floats) -> float:
         value = self.func(x, *self.args)
@@ -78,7 +83,7 @@ class Objective:
     """
 
     def __init__(
-        self, func: Callable[..., Any], args: tuple[Any, ...], dim: int, workers: Any, vectorized: bool
+        self, func: Callable[..., Any], args: tuple[object, ...], dim: int, workers: Workers, vectorized: bool
     ) -> None:
         self.func, self.args, self.vectorized = func, args, vectorized
         self.at_point = _AtPoint(with_float64(func), args)
@@ -136,6 +141,6 @@ class Objective:
 LOWEST = float(np.finfo(np.float64).min)
 
 
-def rankable(xp: Any, values: Any) -> Any:
+def rankable(xp: ModuleType, values: Any) -> Any:
     """Values as the engine is told them: NaN is the worst, and -inf the best."""
     return xp.maximum(xp.fmin(values, math.inf), LOWEST)

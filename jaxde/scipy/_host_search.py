@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxde._core.checks import unmasked
 from jaxde._core.state import State
 from jaxde._driver.turns import Told
 from jaxde._engine.binding import bind
 from jaxde._host.run import Floats, Run
+from jaxde.scipy._arguments import Rng
 from jaxde.scipy._box import Box, unit_model
 from jaxde.scipy._functions import LOWEST
 from jaxde.scipy._search import ScipyRounds, Setup
@@ -23,8 +25,8 @@ from jaxde.scipy._strategies import Donors, Recipes, Strategy, replaces
 class UserStrategy:
     """A `strategy(candidate, population, rng=)`, which works in the user's coordinates."""
 
-    function: Callable[..., Any]
-    rng: Any
+    function: Callable[..., ArrayLike]
+    rng: Rng
     box: Box
 
     def trial(self, candidate: int, population: Floats) -> Floats:
@@ -44,7 +46,7 @@ class _Score(NamedTuple):
 
     value: float
     violation: float | None = None
-    each: Any = None
+    each: Floats | None = None
 
     @property
     def rank(self) -> tuple[float, float]:

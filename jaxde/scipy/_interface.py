@@ -2,10 +2,12 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from scipy.optimize import OptimizeResult
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds, OptimizeResult
 
 from jaxde._core.checks import check_number
 from jaxde._core.state import Status
@@ -14,40 +16,43 @@ from jaxde._driver.watch import follow, read_watcher
 from jaxde.scipy import _arguments, _results
 from jaxde.scipy._box import read_box
 from jaxde.scipy._compiled_search import JittedSearch
-from jaxde.scipy._constraints import Constraints
-from jaxde.scipy._functions import Objective, is_jitted
+from jaxde.scipy._constraints import Constraints, Given
+from jaxde.scipy._functions import Objective, Workers, is_jitted
 from jaxde.scipy._host_search import HostSearch, UserStrategy
 from jaxde.scipy._polish import polish_result
 from jaxde.scipy._search import Setup, Tolerances
 
+_Seed = (
+    int | Sequence[int] | np.integer | np.random.SeedSequence | np.random.BitGenerator | _arguments.Rng | None
+)
 _Search = HostSearch | JittedSearch
 
 
 @_arguments.rng_by_keyword
 def differential_evolution(
     func: Callable[..., Any],
-    bounds: Any,
-    args: Any = (),
-    strategy: Any = "best1bin",
+    bounds: Bounds | ArrayLike,
+    args: Iterable[object] | None = (),
+    strategy: _arguments.Choice = "best1bin",
     maxiter: int | None = 1000,
     popsize: int = 15,
     tol: float = 0.01,
     mutation: float | tuple[float, float] = (0.5, 1),
     recombination: float = 0.7,
-    rng: Any = None,
-    callback: Callable[..., Any] | None = None,
+    rng: _Seed = None,
+    callback: Callable[..., object] | None = None,
     disp: bool = False,
     polish: bool | Callable[..., OptimizeResult] = True,
-    init: Any = "latinhypercube",
+    init: str | ArrayLike = "latinhypercube",
     atol: float = 0,
     updating: str = "immediate",
-    workers: Any = 1,
-    constraints: Any = (),
-    x0: Any = None,
+    workers: Workers = 1,
+    constraints: Given = (),
+    x0: ArrayLike | None = None,
     *,
-    integrality: Any = None,
+    integrality: ArrayLike | None = None,
     vectorized: bool = False,
-    seed: Any = None,
+    seed: _Seed = None,
 ) -> OptimizeResult:
     """Minimise `func` in a box, with the arguments, defaults and result of SciPy 1.17's function.
 
@@ -147,7 +152,7 @@ def _start(setup: Setup, user_strategy: UserStrategy | None) -> _Search:
 
 
 def _evolve(
-    setup: Setup, search: _Search, callback: Callable[[OptimizeResult], Any] | None, disp: bool
+    setup: Setup, search: _Search, callback: Callable[[OptimizeResult], object] | None, disp: bool
 ) -> str:
     """Take the search to its end, and say why it ended."""
 

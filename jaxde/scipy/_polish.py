@@ -1,6 +1,7 @@
 """The local search at the end. It is SciPy's own `minimize`, so that it does what users are used to."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,14 @@ from jaxde.scipy._results import note_violations
 from jaxde.scipy._search import Setup
 
 
-def polish_result(result: OptimizeResult, setup: Setup, polish: Any, *, compiled: bool, disp: bool) -> None:
+def polish_result(
+    result: OptimizeResult,
+    setup: Setup,
+    polish: bool | Callable[..., OptimizeResult],
+    *,
+    compiled: bool,
+    disp: bool,
+) -> None:
     """Search from `result.x` with the integers held, and take the outcome if it is a success and lower."""
     box, objective, constraints = setup.box, setup.objective, setup.constraints
     held = np.zeros(box.dim, bool) if box.integer is None else box.integer
@@ -27,11 +35,11 @@ def polish_result(result: OptimizeResult, setup: Setup, polish: Any, *, compiled
             stacklevel=4,
         )
 
-    def with_args(x: Floats, *args: Any) -> Any:
+    def with_args(x: Floats, *args: object) -> Any:
         # SciPy hands a polishing function the bare objective, so some pass `args` themselves.
         return objective.at_point.func(x, *args) if args else objective.alone(x)
 
-    fun: Any = inside(with_args, lower, upper)
+    fun = inside(with_args, lower, upper)
     limits = Bounds(lower, upper)
     if callable(polish):
         found = polish(

@@ -1,7 +1,6 @@
 """A search as SciPy's `OptimizeResult`. Programs compare its messages, so they are SciPy's to the letter."""
 
-from typing import Any
-
+import jax
 import numpy as np
 from scipy.optimize import OptimizeResult
 
@@ -48,7 +47,7 @@ def note_violations(result: OptimizeResult, violations: list[Floats]) -> None:
     result.update(constr=violations, constr_violation=largest, maxcv=largest)
 
 
-def convergence(energies: Floats, tol: float) -> Any:
+def convergence(energies: Floats, tol: float) -> np.float64:
     """`tol` over the relative deviation of the values. With `atol=0`, the search ends when it reaches 1."""
     with np.errstate(all="ignore"):
         deviation, level = float(energies.std()), abs(float(energies.mean()))
@@ -67,7 +66,7 @@ def _members(state: State, best_is_first: bool) -> list[Floats]:
     return [np.concatenate([first[None], rest[others]]) for first, rest in zip(best, columns, strict=True)]
 
 
-def _columns(points: Any, fitness: Fitness) -> list[Floats]:
+def _columns(points: jax.Array, fitness: Fitness) -> list[Floats]:
     values = np.asarray(fitness.value)
     violations = np.zeros_like(values) if fitness.violation is None else np.asarray(fitness.violation)
     return [np.asarray(points), values, violations]

@@ -1,11 +1,13 @@
 """SciPy's differential evolution as an algorithm of the engine."""
 
 import dataclasses
+from types import ModuleType
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
 from jaxde._core.fitness import Fitness, choose, take
 from jaxde._core.module import Module, static
@@ -13,6 +15,7 @@ from jaxde._core.population import Context, Population, Proposal
 from jaxde._engine.algorithm import Algorithm
 from jaxde._engine.constraints import FeasibilityRules
 from jaxde._engine.model import Outputs
+from jaxde._host.run import Floats
 from jaxde.parts.crossover import CROSSOVERS
 from jaxde.parts.mutation import MUTATIONS
 
@@ -35,7 +38,7 @@ STRATEGIES = {
 class Violations(Fitness):
     """A fitness that also keeps `each` constraint's violation, along a last axis."""
 
-    each: Any = None
+    each: jax.Array | None = None
 
     def or_worst(self, valid: Any) -> Fitness:
         return jax.tree.map(lambda leaf: choose(valid, leaf, np.inf), self)  # type: ignore[no-any-return]
@@ -44,7 +47,7 @@ class Violations(Fitness):
 class Lampinen(FeasibilityRules):
     """Lampinen's rules (2002). The inequalities that it is given are already violations."""
 
-    def fitness(self, outputs: Outputs, eq_tol: Any) -> Fitness:
+    def fitness(self, outputs: Outputs, eq_tol: ArrayLike) -> Fitness:
         value, each, _ = outputs
         total = jnp.sum(each, axis=-1)
         return Violations(jnp.where(total > 0, np.inf, value), total, each)
@@ -99,8 +102,8 @@ class Strategy(Algorithm, kw_only=True):
     members: int = static()
     mutation: str
     crossover: str
-    scale_range: Any
-    crossover_rate: Any
+    scale_range: Floats
+    crossover_rate: np.float64
 
     def first_size(self, dim: int, max_evals: int | None) -> int:
         return self.members
@@ -108,7 +111,7 @@ class Strategy(Algorithm, kw_only=True):
     def begin(self, population: Population, context: Context) -> tuple[Population, None]:
         return _best_first(population, context), None
 
-    def propose(self, population: Population, memory: Any, context: Context) -> Proposal:
+    def propose(self, population: Population, memory: None, context: Context) -> Proposal:
         rows, draws = population.rows, context.draws
         taken = [population.index]
         while len(taken) < MUTATIONS[self.mutation][1]:
@@ -123,13 +126,13 @@ class Strategy(Algorithm, kw_only=True):
         donors = Donors(population.x, population.x[0], drawn, recipes.scale_factor)
         return Proposal(self.trial(jnp, donors, recipes.crossed, recipes.spare), notes=recipes)
 
-    def trial(self, xp: Any, donors: Any, crossed: Any, spare: Any) -> Any:
+    def trial(self, xp: ModuleType, donors: Any, crossed: Any, spare: Any) -> Any:
         """Mutate, cross and repair."""
         trial = xp.where(crossed, MUTATIONS[self.mutation][0](donors), donors.current)
         return xp.where((trial < 0) | (trial > 1), spare, trial)
 
     def update(
-        self, population: Population, memory: Any, proposal: Proposal, fitness: Fitness, context: Context
+        self, population: Population, memory: None, proposal: Proposal, fitness: Fitness, context: Context
     ) -> tuple[Population, None]:
         won = replaces(fitness, population.fitness)
         x, kept = choose(won, (proposal.x, fitness), (population.x, population.fitness))
