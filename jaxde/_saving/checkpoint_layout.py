@@ -80,6 +80,11 @@ def state_record(state: State) -> Record:
             else {"unknown": "memory"},
         },
     }
+    if type(population.fitness) is not Fitness:
+        # A constraint handling may tell more than a value and a violation.
+        details, kind_of_fitness = jax.tree.flatten(population.fitness)
+        header["fitness"] = structure.encode_treedef(kind_of_fitness)
+        arrays |= {f"fitness_{number}": np.asarray(leaf) for number, leaf in enumerate(details)}
     if state.records is not None:
         header["records"] = list(state.records)
     if (marks := HostMarks.beside(state)) is not None:
@@ -97,7 +102,7 @@ def read_state(record: Record, layout: Layout, like: State | None = None) -> Sta
     state = State(
         population=Population(
             x=arrays["population"],
-            fitness=_fitness(arrays, "population"),
+            fitness=_members_fitness(record),
             first_size=int(header["first_size"]),
             size=arrays.get("population_size"),
         ),
@@ -239,6 +244,15 @@ def _fitness_entries(owner: str, fitness: Fitness) -> dict[str, Any]:
 
 def _fitness(arrays: dict[str, Any], owner: str) -> Fitness:
     return Fitness(arrays[f"{owner}_fun"], arrays.get(f"{owner}_violation"))
+
+
+def _members_fitness(record: Record) -> Fitness:
+    if "fitness" in record.header:
+        with contextlib.suppress(structure.UnknownStructureError):
+            kind = structure.decode_treedef(record.header["fitness"])
+            fitness: Fitness = kind.unflatten(record.arrays[f"fitness_{n}"] for n in range(kind.num_leaves))
+            return fitness
+    return _fitness(record.arrays, "population")
 
 
 def _finds(arrays: dict[str, Any]) -> Finds | None:

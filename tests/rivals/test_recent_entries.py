@@ -1,10 +1,12 @@
 """CL-SRDE, COLSHADE, RDE26, LSHADE-cnEpSin and NL-SHADE-RSP keep their published rules, round by round."""
 
+import chex
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import stats
 
+import jaxde
 from jaxde import algorithms, parts
 from jaxde.parts.draws import cauchy_between, exponential_ranks
 from jaxde.parts.success_parts import RankedMutation, SuccessRatePool
@@ -92,6 +94,17 @@ def test_colshade_tightens_each_tolerance_and_selects_by_three_rules(rounds):
         assert set(each.after.population.fitness.value[:size]) == set(np.where(wins, each.values, values))
         least = np.sqrt((1 - each.notes.crossover_rate / 2) / size)
         assert (each.notes.scale_factor >= least - 1e-12).all()
+
+
+@pytest.mark.thorough
+def test_colshade_goes_on_from_a_file_with_each_equality_apart(tmp_path):
+    problem = jaxde.Problem(bowl, [-10.0] * 3, 10.0, eq=planes)
+    options = {"algorithm": "colshade", "max_evals": 2000}
+    stopped = jaxde.solve(problem, callback=lambda so_far: so_far.num_evals > 500, **options)
+    assert stopped.state.memory[1].any()
+    jaxde.save(tmp_path / "run.npz", stopped.state)
+    resumed = jaxde.solve(problem, state=jaxde.load(tmp_path / "run.npz"), **options)
+    chex.assert_trees_all_equal(resumed.state.population, jaxde.solve(problem, **options).state.population)
 
 
 @pytest.mark.thorough
