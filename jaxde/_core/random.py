@@ -150,7 +150,7 @@ class Draws:
 
     def positive_cauchy(self, shape: Shape, location: ArrayLike, scale: ArrayLike) -> jax.Array:
         """Cauchy, as if redrawn until it is positive. `location` must not be negative."""
-        widest = math.pi / 2 + _arctan(jnp.asarray(location / _above_zero(scale), self._dtype))
+        widest = math.pi / 2 + arctan(jnp.asarray(location / _above_zero(scale), self._dtype))
         value = location + scale * _cot(widest * self.uniform(shape))
         return jnp.maximum(value, np.finfo(self._dtype).eps)
 
@@ -200,8 +200,11 @@ def _cot(angle: jax.Array) -> jax.Array:
     return sin(math.pi / 2 - angle) / sin(distance)
 
 
-def _arctan(x: jax.Array) -> jax.Array:
-    """The arctangent of x >= 0 to 1e-7, by its series after halving the distance from pi/4."""
+def arctan(x: jax.Array) -> jax.Array:
+    """The arctangent of x >= 0 to 1e-7, by its series after halving the distance from pi/4.
+
+    Algorithms must use it: `jnp.arctan` is wrong under the options of `tuned_jit` on some machines.
+    """
     shifted = 1 - 2 / (x + 1)
     half = shifted / (1 + jnp.sqrt(1 + shifted * shifted))
     series: float | jax.Array = 0.0

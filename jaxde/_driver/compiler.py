@@ -9,7 +9,7 @@ import jax
 from jaxde._core.checks import is_traced
 from jaxde._core.hardware import on_cpu
 from jaxde._core.modes import lenient
-from jaxde._engine.model import Model, Trace
+from jaxde._engine.model import Model
 from jaxde._engine.suite import Suite
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -25,6 +25,7 @@ _SMALL_ARRAY = 2**14
 _QUICK_TO_COMPILE = (("xla_cpu_use_fusion_emitters", False), ("xla_cpu_parallel_codegen_split_count", 1))
 # A third of the time again. The code is several times slower, and rounds differently: it fuses no products.
 _UNOPTIMISED = ("xla_backend_optimization_level", 0)
+_USE_ARCTAN = {"atan", "atan2", "asin", "acos", "complex", "real", "imag"}
 _ALL = (_WIDE_VECTORS, _SMALL_KERNELS, *_QUICK_TO_COMPILE, _UNOPTIMISED)
 
 
@@ -46,33 +47,40 @@ def tuned_jit(*static_argnames: str, runs_once: bool = False) -> Callable[[_Func
         def call(*args: Any, **kwargs: Any) -> Any:
             if not on_cpu() or in_transformation(args, kwargs):
                 return jitted()(*args, **kwargs)
-            traces = [
-                model.traces[0] for arg in args if isinstance(arg, Model | Suite) for model in arg.models
-            ]
-            return jitted(*_options_for(traces, runs_once))(*args, **kwargs)
+            models = [model for arg in args if isinstance(arg, Model | Suite) for model in arg.models]
+            return jitted(*_options_for(models, runs_once))(*args, **kwargs)
 
         return cast(_Function, call)
 
     return decorate
 
 
-def round_jit(function: Callable[..., Any], trace: Trace | None = None, *, optimised: bool = True) -> Any:
+def round_jit(function: Callable[..., Any], model: Model | None = None, *, optimised: bool = True) -> Any:
     """`jax.jit` for a program that Python calls in each round, outside any transformation.
 
     Args:
         function: The program.
-        trace: The objective, if it is in the program.
+        model: The problem, as far as the program knows it.
         optimised: False if the program will take longer to compile than to run.
     """
-    wanted = _options_for([] if trace is None else [trace], runs_once=trace is None)
+    wanted = _options_for([] if model is None else [model], runs_once=model is None or not model.traces)
     wanted = wanted if optimised else (*wanted, _UNOPTIMISED)
     return jax.jit(function, compiler_options=_known(wanted) if on_cpu() else None)
 
 
-def _options_for(traces: Sequence[Trace], runs_once: bool) -> tuple[Option, ...]:
+def _options_for(models: Sequence[Model], runs_once: bool) -> tuple[Option, ...]:
+    traces = [trace for model in models for trace in model.traces[:1]]
     small = () if any(trace.largest_array > _SMALL_ARRAY for trace in traces) else (_SMALL_KERNELS,)
     is_quick = runs_once or (traces and all(trace.is_tiny for trace in traces))
-    return (_WIDE_VECTORS, *small, *(_QUICK_TO_COMPILE if is_quick else ()))
+    wide = (_WIDE_VECTORS,) if all(map(_may_be_wide, models)) else ()
+    return (*wide, *small, *(_QUICK_TO_COMPILE if is_quick else ()))
+
+
+def _may_be_wide(model: Model) -> bool:
+    """With AVX-512 and wide vectors, the XLA of JAX 0.10 computes arctan wrongly, and says nothing."""
+    if not isinstance(model.user_code, tuple | None):
+        return False
+    return not any(trace.primitives & _USE_ARCTAN for trace in (*model.traces, *(model.user_code or ())))
 
 
 def _known(wanted: Sequence[Option]) -> dict[str, Any] | None:

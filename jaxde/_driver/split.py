@@ -23,7 +23,7 @@ from jaxde._driver.turns import Leaves, Told, Turns
 from jaxde._driver.watch import SECONDS_PER_PIECE
 from jaxde._engine.evaluation import evaluate, slopes_at
 from jaxde._engine.method import Method
-from jaxde._engine.model import Model, Outputs, Trace
+from jaxde._engine.model import Model, Outputs
 from jaxde._engine.phases import Phased, most_members, uses_autodiff
 from jaxde._engine.plan import Plan
 from jaxde._engine.probing import Derivatives
@@ -57,10 +57,11 @@ def is_small(algorithm: Method, model: Model, start: Plan | State) -> bool:
 class _Objective:
     """The programs of one traced problem."""
 
-    def __init__(self, structure: Any, trace: Trace, exactly: bool) -> None:
+    def __init__(self, structure: Any, exactly: bool) -> None:
         self._structure, self._exactly = structure, exactly
         self.whole, self.in_tiles, self.slopes = (
-            round_jit(function, trace) for function in (self._whole, self._in_tiles, self._slopes)
+            round_jit(function, structure.unflatten([None] * structure.num_leaves))
+            for function in (self._whole, self._in_tiles, self._slopes)
         )
 
     def _whole(self, leaves: Leaves, points: jax.Array, active: jax.Array, stream: jax.Array) -> Told:
@@ -98,7 +99,7 @@ class SplitSearch:
         leaves, structure = jax.tree.flatten(model)
         self._leaves, self._objective = (
             jax.device_put(leaves),
-            _objective(structure, model.traces[0], uses_autodiff(algorithm)),
+            _objective(structure, uses_autodiff(algorithm)),
         )
         self._has_moved = not isinstance(start, State)
         self._ways: dict[int, tuple[bool, Callable[..., Told]]] = {}

@@ -105,7 +105,9 @@ class Programs:
         self.figures = round_jit(lambda leaves, vectors: self._figures(leaves, packing.unpack(vectors)))
         self.hand_over = round_jit(self._hand_over, optimised=False)
         is_tiny = is_cycle and packing.shapes.population.x.size <= _TINY_POPULATION
-        self._jit = functools.partial(round_jit, optimised=not is_tiny)
+        self._jit = functools.partial(
+            round_jit, model=setting.unflatten([None] * setting.num_leaves)[1], optimised=not is_tiny
+        )
         self._batches: dict[tuple[int, bool], Packing[Batch]] = {}
         self._asks: dict[tuple[int, bool], Callable[..., Any]] = {}
         self._tells: dict[tuple[int, bool], Callable[..., Any]] = {}

@@ -61,20 +61,21 @@ class Trace:
         return _digest(self)
 
     @functools.cached_property
-    def _primitives(self) -> set[str]:
+    def primitives(self) -> set[str]:
+        """The names of the operations in it."""
         return primitives(self._jaxpr)
 
     @property
     def has_rules(self) -> bool:
         """Whether it has custom derivative rules, which JAX traces only when it differentiates them."""
-        return any(name.startswith(("custom_jvp", "custom_vjp")) for name in self._primitives)
+        return any(name.startswith(("custom_jvp", "custom_vjp")) for name in self.primitives)
 
     @property
     def has_callbacks(self) -> bool:
         """Whether values come from outside JAX, so that equal traces may compute different things."""
         return any(
             name in ("pure_callback", "io_callback", "buffer_callback", "ffi_call")
-            for name in self._primitives
+            for name in self.primitives
         )
 
     @lenient

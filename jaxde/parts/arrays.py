@@ -1,5 +1,6 @@
 """Tools for the rows of arrays and pytrees, in the forms that compile to fast code."""
 
+import functools
 from collections.abc import Callable
 from typing import TypeVar, cast
 
@@ -11,9 +12,11 @@ from jax.typing import ArrayLike
 
 from jaxde._core.casting import is_dry_run
 from jaxde._core.fitness import choose, take, with_head
+from jaxde._core.hardware import call_apart
 from jaxde._core.triangular import damped_step
 
 __all__ = [
+    "call_apart",
     "choose",
     "computed_once",
     "damped_step",
@@ -22,6 +25,7 @@ __all__ = [
     "marked_rows",
     "put",
     "ratio",
+    "short_sum",
     "stack",
     "take",
     "when",
@@ -29,6 +33,7 @@ __all__ = [
 ]
 
 _Tree = TypeVar("_Tree")
+_FEW_TERMS = 6
 
 
 def put(rows: _Tree, index: jax.Array, values: _Tree) -> _Tree:
@@ -83,6 +88,13 @@ def computed_once(values: _Tree) -> _Tree:
     coordinate. Pass such numbers through here before they meet the points.
     """
     return cast(_Tree, lax.optimization_barrier(values))
+
+
+def short_sum(values: jax.Array) -> jax.Array:
+    """The sum over the last axis. A few terms are added one by one, which fuses with the work around it."""
+    if values.shape[-1] > _FEW_TERMS:
+        return jnp.sum(values, axis=-1)
+    return functools.reduce(lax.add, jnp.unstack(values, axis=-1))
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: ArrayLike = 0) -> jax.Array:

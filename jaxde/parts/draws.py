@@ -10,7 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxde._core.population import Context
-from jaxde._core.random import Draws, Shape, unit_interval
+from jaxde._core.random import Draws, Shape, arctan, unit_interval
 from jaxde._engine.sampling import sample
 
 __all__ = ["cauchy_between", "exponential_ranks", "reserve", "sample", "unit_interval"]
@@ -27,7 +27,7 @@ def cauchy_between(
     location: jax.Array, scale: ArrayLike, low: ArrayLike, high: ArrayLike, context: Context
 ) -> jax.Array:
     """A Cauchy draw around each location, as if redrawn until it lies between `low` and `high`."""
-    first, last = (jnp.arctan((end - location) / scale) for end in (low, high))
+    first, last = (jnp.sign(end - location) * arctan(jnp.abs(end - location) / scale) for end in (low, high))
     return jnp.clip(location + scale * jnp.tan(context.draws.uniform(location.shape, first, last)), low, high)
 
 

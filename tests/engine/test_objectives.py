@@ -6,6 +6,7 @@ import sys
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from scipy import stats
 
 import jaxde
@@ -151,3 +152,17 @@ def test_import_is_light_and_changes_nothing():
         "assert not {'matplotlib', 'pandas', 'rich', 'typer', 'scipy.stats'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("runs", [None, pytest.param(1, marks=pytest.mark.thorough)])
+def test_the_compilers_options_change_no_function(runs):
+    """With AVX-512, wide vectors once made arctan wrong."""
+    grid = np.linspace(0.05, 0.9, 64)
+    names = "arctan arcsin arccos arcsinh arctanh tan tanh sinh cosh sin cos exp expm1 log log1p cbrt sqrt"
+    for group in (names.split()[:1], names.split()[1:3], names.split()[3:]):
+
+        def total(x, xp=jnp, group=group):
+            return sum(xp.sum(getattr(xp, name)(grid * (1 + x[0] / 10))) for name in group)
+
+        result = jaxde.minimize(total, [0.0], [1.0], algorithm=SMALL, max_generations=1, runs=runs)
+        np.testing.assert_allclose(result.fun, total(np.ravel(result.x), np), rtol=1e-12)

@@ -9,6 +9,7 @@ import numpy as np
 from jax import lax
 
 from jaxde.algorithms._auto import searches
+from jaxde.algorithms._auto.course import next_step
 from jaxde.algorithms._auto.descents import MOST_VARIABLES, Descents
 from jaxde.algorithms._auto.evolution import BoxEvolution, ConstrainedEvolution
 from jaxde.algorithms._auto.lanes import LANES
@@ -18,7 +19,7 @@ from jaxde.algorithms._auto.noise import CANDIDATES, Averages
 from jaxde.algorithms._auto.novelty import Seen
 from jaxde.algorithms._auto.rounds import Round, generation_size
 from jaxde.algorithms._auto.schedule import Schedule, population_rows, sample_size
-from jaxde.algorithms._auto.surrogate import USUAL_WIDTH, variable_of_coordinates
+from jaxde.algorithms._auto.surrogate import USUAL_WIDTH
 from jaxde.algorithms._auto.sweep import Sweep
 from jaxde.algorithms._cma.gaussian import MOST_FULL, Gaussian, folded, usual_size
 from jaxde.parts import (
@@ -28,7 +29,6 @@ from jaxde.parts import (
     Epsilon,
     Fitness,
     LocalSearch,
-    Order,
     Phases,
     Population,
     choose,
@@ -84,7 +84,9 @@ class Cycle(Phases, kw_only=True):
             + self.schedule.opening(context.dim, self._left(top, context), context.is_fit),
             episodes=jnp.int32(0),
             record=record.or_worst(False),
-            earlier=record.value,
+            earlier=record.or_worst(False).value,
+            is_rough=jnp.bool_(False),
+            is_independent=jnp.bool_(False),
             ends_generation=jnp.bool_(False),
         )
         descent: Descents | Descent = LocalSearch().idle(top)
@@ -185,71 +187,28 @@ class Cycle(Phases, kw_only=True):
         self, population: Population, memory: Memory, left: jax.Array, context: Context
     ) -> tuple[jax.Array, jax.Array, Memory]:
         """The next phase without noise, its length, and the memory with every search but the DE set up."""
-        schedule, clock, dim, spent = self.schedule, memory.clock, context.dim, context.num_evals
-        assert memory.sweep is not None
-        has_lanes, last = isinstance(memory.descent, Descents), clock.episode
-        record = best_fitness(context, population.fitness)
-        is_record = Order().better(record, clock.record)
-        point, fitness = choose(
-            is_record, (context.best_point, record), take((population.x, population.fitness), jnp.int32(0))
-        )
-        has_evolved = (last == Kind.SHORT) | (last == Kind.LONG)
-        continuous = (
-            1.0
-            if context.spacing is None
-            else jnp.mean(context.spacing[np.unique(variable_of_coordinates(context))] == 0)
-        )
-        is_scarce = memory.sweep.surrogate is not None and spent + left <= schedule.scarce
-        has_cma, is_cut_short = memory.gaussian is not None, clock.is_late(context)
-        # A CMA run that has ended by itself has converged.
-        is_rough = has_evolved | (is_record & ((last == Kind.SWEEP) | is_cut_short))
-        descends = (clock.kind != Kind.DESCENT) & is_rough & (continuous > 0)
-        # A descent from the first sample would spend a small budget on the wrong choices.
-        descends &= ~(is_scarce & (clock.episodes == 0))
-
-        # A series of short episodes follows each long DE, and a series of CMA runs follows each sweep.
-        opening = schedule.opening(dim, left, context.is_fit) * (continuous**2 if has_lanes else 1)
-        series_end = jnp.where(clock.kind == Kind.LONG, spent + opening, clock.series_end)
-        series_end = jnp.where(clock.kind == Kind.SWEEP, spent + schedule.cma(dim, left), series_end)
-        in_series = spent < series_end
-        kind = jnp.where(
-            has_evolved,
-            jnp.where(in_series & (not has_lanes), Kind.SHORT, Kind.SWEEP),
-            jnp.where((last == Kind.SWEEP) & has_cma, Kind.CMA, Kind.LONG),
-        )
-        # What is too little for another search goes to descents.
-        is_last = has_lanes & (continuous == 1) & (left < schedule.least_search * dim) & ~has_evolved
-        # So does much of the rest, where CMA could not beat them.
-        is_unbeaten = (
-            has_lanes & (continuous == 1) & (clock.kind == Kind.CMA) & (record.value >= clock.earlier)
-        )
-        kind = jnp.where(descends | is_last | is_unbeaten, Kind.DESCENT, kind).astype(np.int32)
-        opening = jnp.where(has_evolved, opening, is_unbeaten * schedule.second_opening * left)
-        opening = jnp.where(is_last, left, opening)
-        lengths = {
-            Kind.DESCENT: opening if has_lanes else schedule.descent(dim),
-            # Every second short episode is just its sample.
-            Kind.SHORT: jnp.where(clock.episodes % 2 == 0, jnp.minimum(schedule.short * dim, left / 4), 0),
-            Kind.SWEEP: schedule.sweep(dim, left, 1 - continuous, is_scarce),
-            Kind.CMA: schedule.before_descent(dim, left),
-            Kind.LONG: schedule.long(dim, left, not has_cma),
-        }
-        length = take(jnp.stack([jnp.asarray(each, context.dtype) for each in lengths.values()]), kind)
-
-        descent, gaussian = memory.descent, memory.gaussian
+        record, descent, gaussian = best_fitness(context, population.fitness), memory.descent, memory.gaussian
+        step = next_step(self.schedule, memory, record, left, context)
+        member = take((population.x, population.fitness), jnp.int32(0))
+        point, fitness = choose(step.from_best, (context.best_point, record), member)
         if isinstance(descent, Descents):
-            lanes = jnp.minimum(jnp.maximum(schedule.lanes(dim, opening), self.batch_size // 4), 2 * LANES)
-            descent = descent.restarted(
-                point, jnp.where(descends, fitness.value, np.inf), last != Kind.SWEEP, lanes, context
-            )
+            lanes = self.schedule.lanes(context.dim, context.num_evals + left, context.is_fit)
+            lanes = jnp.clip(lanes, self.batch_size // 4, 2 * LANES)
+            value = jnp.where(step.descends, fitness.value, np.inf)
+            descent = descent.restarted(point, value, step.is_independent, lanes, context)
         elif descent is not None:
             descent = LocalSearch().restart(descent, point).replace(fitness=fitness)
         if gaussian is not None:
             started = self._adapting.restarted(gaussian, context)
-            gaussian = started.replace(size=jnp.where(kind == Kind.CMA, started.size, gaussian.size))
-        sweep = memory.sweep.restarted(record, is_scarce, context)
-        clock = clock.replace(series_end=series_end)
-        return kind, length, memory.replace(clock=clock, descent=descent, sweep=sweep, gaussian=gaussian)
+            gaussian = started.replace(size=jnp.where(step.kind == Kind.CMA, started.size, gaussian.size))
+        assert memory.sweep is not None
+        sweep = memory.sweep.restarted(record, step.is_scarce, context)
+        clock = step.clock.replace(is_independent=step.is_independent)
+        return (
+            step.kind,
+            step.length,
+            memory.replace(clock=clock, descent=descent, sweep=sweep, gaussian=gaussian),
+        )
 
     def _next_noisy(
         self, population: Population, memory: Memory, left: jax.Array, context: Context

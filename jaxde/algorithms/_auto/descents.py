@@ -17,7 +17,7 @@ from jaxde.parts.phases import Ends
 
 # A descent's curvature is a dense matrix. With more variables a single L-BFGS is used.
 MOST_VARIABLES = 200
-_ROWS = len(MULTIPLES) + 2
+_ROWS = len(MULTIPLES) + 1
 
 
 class Scouts(Module):
@@ -62,6 +62,7 @@ class Descents(Module):
         open: For each of the two, how many of its lanes start new descents.
         starts: The descents that have been started from random points.
         lowest: The least value that a descent of this phase has stood at.
+        is_seeded: Whether the descent that the phase began with is still under way.
     """
 
     probing: Lanes
@@ -70,12 +71,21 @@ class Descents(Module):
     open: jax.Array
     starts: jax.Array
     lowest: jax.Array
+    is_seeded: jax.Array
 
     @classmethod
     def idle(cls, context: Context, value_dtype: np.dtype[np.floating]) -> "Descents":
         lanes = Lanes.idle(context.dim, context.dtype, value_dtype)
         scouts = Scouts.none(lanes)
-        return cls(lanes, lanes, (scouts, scouts), jnp.zeros(2, np.int32), jnp.int32(0), scouts.value[0])
+        return cls(
+            lanes,
+            lanes,
+            (scouts, scouts),
+            jnp.zeros(2, np.int32),
+            jnp.int32(0),
+            scouts.value[0],
+            jnp.bool_(False),
+        )
 
     def restarted(
         self,
@@ -89,14 +99,18 @@ class Descents(Module):
         first = (lax.iota(np.int32, LANES) == 0) & (value < np.inf)
         bend = magnitudes.bend_at(point, False, context)
         probing = self.probing.started(first, point[None], value, bend[None], is_independent)
-        return self.replace(probing=probing, lowest=value, open=(lanes + np.array([1, 0], np.int32)) // 2)
+        return self.replace(
+            probing=probing, lowest=value, is_seeded=first[0], open=(lanes + np.array([1, 0], np.int32)) // 2
+        )
 
     @property
     def finished(self) -> jax.Array:
         """Whether no descent is under way."""
         return jnp.all((self.probing.task == Task.IDLE) & (self.searching.task == Task.IDLE))
 
-    def propose(self, schedule: Schedule, is_open: jax.Array, context: Context) -> Proposal:
+    def propose(
+        self, schedule: Schedule, is_open: jax.Array, is_first: jax.Array, context: Context
+    ) -> Proposal:
         """The probes of one group, and the line points and scouts of the other. The notes mark the scouts."""
         probing, lanes, own = self.probing, self.searching, self.scouts[1]
         known = jnp.where(probing.length == probing.best_length, probing.best_value, np.nan)
@@ -109,8 +123,9 @@ class Descents(Module):
         # Steps that all end in the same corner are tried once.
         is_new = (slot == 0) | jnp.any(line != jnp.roll(line, 1, axis=1), axis=2)
         is_new &= jnp.any(line != context.best_point, axis=2)
-        # On a large budget the first descent goes alone, so that an easy problem is solved early.
-        is_open &= self.finished | (self.starts > 0) | (context.num_evals >= schedule.head_start(context))
+        # A search's own point is finished first. So, on a large budget, is the first sample's.
+        is_alone = ~is_first | (context.num_evals < schedule.head_start(context))
+        is_open &= ~(is_alone & self.is_seeded)
         wants_scouts = is_open & (lax.iota(np.int32, LANES) < self.open[1]) & (own.count < wanted)
         scouts = wants_scouts[:, None] & ((lanes.task == Task.IDLE)[:, None] | (slot >= len(MULTIPLES)))
         fresh = magnitudes.fresh_points((LANES, _ROWS), own.by_size[:, None], context)
@@ -163,7 +178,8 @@ class Descents(Module):
             for group in (lanes, probed)
         )
         starts = self.starts + jnp.sum(is_ready, dtype=np.int32)
-        return Descents(lanes, probed, (own, self.scouts[0]), self.open[::-1], starts, lowest)
+        is_seeded = self.is_seeded & ((lanes.task[0] != Task.IDLE) | (probed.task[0] != Task.IDLE))
+        return Descents(lanes, probed, (own, self.scouts[0]), self.open[::-1], starts, lowest, is_seeded)
 
     def ends(self, before: "Descents") -> Ends:
         """The descents that the round since `before` has ended."""

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxde.parts import choose
-from jaxde.parts.arrays import damped_step
+from jaxde.parts.arrays import damped_step, short_sum
 
 # As a share of the box: short enough to stay in the basin.
 FIRST_STEP = 1e-3
@@ -17,7 +17,7 @@ def learnt_inverse(
     """The inverse Hessian after a step, and whether that showed upward curvature to learn from."""
     size = jnp.max(jnp.abs(step), axis=1, keepdims=True)
     step, change = step / size, jnp.where(step == 0, 0, change) / size
-    pulled = jnp.sum(inverse * change[:, None], axis=2)
+    pulled = short_sum(inverse * change[:, None])
     found, assumed = jnp.sum(step * change, axis=1), jnp.sum(pulled * change, axis=1)
     is_sound = ~is_new & (found > 0) & (assumed > 0) & jnp.isfinite(found / assumed)
     # BFGS mends too long a step quickly and too short a one slowly, so the estimate is only ever scaled up.

@@ -15,6 +15,7 @@ from jaxde.algorithms._auto import magnitudes
 from jaxde.algorithms._auto.directions import FIRST_STEP, damped, learnt_inverse
 from jaxde.algorithms._auto.schedule import Schedule
 from jaxde.parts import Context, Module, Slope, choose
+from jaxde.parts.arrays import call_apart, short_sum
 
 LANES = 4
 # The multiples of a step that a round tries.
@@ -129,7 +130,9 @@ class Lanes(Module):
     def at(self, lengths: jax.Array, context: Context) -> jax.Array:
         """For each lane, the points at its row of lengths, bent into the box."""
         steps = lengths[..., None] * self.direction[:, None]
-        return magnitudes.moved(self.point[:, None], self.bend[:, None], steps, context)
+        return call_apart(
+            magnitudes.moved, self.point[:, None], self.bend[:, None], steps, context.lower, context.upper
+        )
 
 
 def after_probe(lanes: Lanes, point: jax.Array, slope: Slope, schedule: Schedule, context: Context) -> Lanes:
@@ -153,10 +156,10 @@ def after_probe(lanes: Lanes, point: jax.Array, slope: Slope, schedule: Schedule
             inverse, lanes.learnt == 0, step, gradient - lanes.gradient, is_new
         )
         # Bertsekas's rule: a variable that plain descent takes to a bound goes there. The rest follow BFGS.
-        downhill = -jnp.diagonal(inverse, axis1=1, axis2=2) * gradient
+        downhill = -short_sum(inverse * np.eye(context.dim, dtype=context.dtype)) * gradient
         is_free = (room > 0) & ((room > 1e-3 * width) | (jnp.abs(downhill) * width < room))
         direction = jnp.where(
-            is_free, -jnp.sum(inverse * jnp.where(is_free, gradient, 0)[:, None], axis=2), downhill
+            is_free, -short_sum(inverse * jnp.where(is_free, gradient, 0)[:, None]), downhill
         )
     else:
         # A step that could be taken in full calls for less damping, and one that was cut for more.
@@ -179,7 +182,10 @@ def after_probe(lanes: Lanes, point: jax.Array, slope: Slope, schedule: Schedule
     onward = _set_out(onward, _finite(direction), context)
     assert context.bar is not None
     behind = value - context.bar
-    is_hopeless = (lanes.age > schedule.grace) & (onward.pace < schedule.slow * behind)
+    grace, slow = (
+        (schedule.fit_grace, schedule.fit_slow) if context.is_fit else (schedule.grace, schedule.slow)
+    )
+    is_hopeless = (lanes.age > grace) & (onward.pace < slow * behind)
     is_old = lanes.age > schedule.iterations * (1 + context.dim / 20) * jnp.where(
         behind > 0, 1, schedule.lead
     )
@@ -254,7 +260,7 @@ def after_line(lanes: Lanes, values: jax.Array, context: Context) -> Lanes:
     is_lost = ~has_gain & ((onward.tries >= _MOST_TRIES) | _is_futile(lanes, nearer, context))
     # What was learnt may be what misleads. Without it, the known point is probed again.
     forgets = is_lost & (lanes.learnt > 0) & (lanes.looks_back | (not _by_differences(context)))
-    forgets &= onward.tries >= _MOST_TRIES
+    forgets &= (onward.tries >= _MOST_TRIES) & ~_is_futile(lanes, nearer / 30, context)
     onward = _stalled(onward, is_lost & ~forgets, context)
     onward = onward.changed(forgets, learnt=0, tries=0, direction=-FIRST_STEP * lanes.gradient, length=1)
     return choose(lanes.task == Task.LINE, onward, lanes)  # type: ignore[no-any-return]
@@ -273,7 +279,7 @@ def _is_futile(lanes: Lanes, length: jax.Array, context: Context) -> jax.Array:
     eps, width = float(np.finfo(context.dtype).eps), magnitudes.span(lanes.point, lanes.bend, context)
     step = jnp.abs(length[:, None] * lanes.direction) * width
     is_tiny = jnp.all(step <= eps * (jnp.abs(lanes.point) + eps * width), axis=1)
-    return is_tiny | ~(-_slope(lanes, lanes.direction) * length > eps * jnp.abs(lanes.value))
+    return is_tiny | ~(-_slope(lanes, lanes.direction) * length > 4 * eps * jnp.abs(lanes.value))
 
 
 def _slope(lanes: Lanes, direction: jax.Array) -> jax.Array:

@@ -5,6 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxde.parts import Context
+from jaxde.parts.arrays import call_apart
+from jaxde.parts.draws import unit_interval
 
 _WIDE = 1e3
 # A range that holds 0 has no smallest magnitude. Draws go this many powers of e below its end, most not far.
@@ -29,22 +31,35 @@ def holds_zero(context: Context) -> jax.Array:
 def drawn_by_size(shape: tuple[int, ...], context: Context) -> jax.Array:
     """For each of several searches that go by magnitudes, the variables that it draws so.
 
-    A range that crosses 0 is one only in a fit, or if the best point is tiny there. Otherwise the search
+    A range that crosses 0 is one if the best point is tiny there, and seldom in a fit. Otherwise the search
     would favour the origin.
     """
     is_tiny = jnp.abs(context.best_point) < 1e-3 * (context.upper - context.lower)
-    may_span = holds_zero(context) & ((context.lower == 0) | (context.upper == 0) | is_tiny | context.is_fit)
-    return is_wide(context) | (may_span & context.draws.chance(0.5, (*shape, context.dim)))
+    odds = jnp.where((context.lower == 0) | (context.upper == 0) | is_tiny, 0.5, 0.15 * context.is_fit)
+    return is_wide(context) | (holds_zero(context) & context.draws.chance(odds, (*shape, context.dim)))
 
 
 def fresh_points(shape: tuple[int, ...], by_size: jax.Array, context: Context) -> jax.Array:
     """Random points: uniform, or where `by_size` is true about even in the logarithm."""
-    lower, upper = context.lower, context.upper
-    uniform = context.draws.uniform((*shape, context.dim), lower, upper)
-    end, other = jnp.where(uniform > 0, upper, lower), jnp.where(uniform > 0, lower, upper)
-    share = context.draws.uniform((*shape, context.dim))
-    depth = jnp.where(is_wide(context), jnp.log(jnp.abs(end / other)), _DEPTH * share)
-    return jnp.where(by_size, end * jnp.exp(-share * depth), uniform)
+    words = (context.draws.bits((*shape, context.dim)) for _ in range(2))
+    folds = jnp.where(is_wide(context), jnp.abs(jnp.log(context.upper / context.lower)), 0)
+    return call_apart(_drawn, *words, by_size, folds, context.lower, context.upper)
+
+
+def _drawn(
+    first: jax.Array,
+    second: jax.Array,
+    by_size: jax.Array,
+    folds: jax.Array,
+    lower: jax.Array,
+    upper: jax.Array,
+) -> jax.Array:
+    uniform, share = (
+        lower + (upper - lower) * unit_interval(first, lower.dtype),
+        unit_interval(second, lower.dtype),
+    )
+    depth = share * jnp.where(folds > 0, folds, _DEPTH * share)
+    return jnp.where(by_size, jnp.where(uniform > 0, upper, lower) * jnp.exp(-depth), uniform)
 
 
 def bend_at(point: jax.Array, by_size: jax.Array | bool, context: Context) -> jax.Array:
@@ -63,11 +78,13 @@ def span(point: jax.Array, bend: jax.Array, context: Context) -> jax.Array:
     return jnp.where(bend > 0, _FOLDS * jnp.hypot(point, bend), context.upper - context.lower)
 
 
-def moved(point: jax.Array, bend: jax.Array, step: jax.Array, context: Context) -> jax.Array:
+def moved(
+    point: jax.Array, bend: jax.Array, step: jax.Array, lower: jax.Array, upper: jax.Array
+) -> jax.Array:
     """The point after a step, bent into the box."""
     # s sinh(asinh(x / s) + t) as the difference of two exponentials, which loses no digits of x.
     sign, larger = jnp.where(point < 0, -1, 1), (jnp.hypot(point, bend) + jnp.abs(point)) / 2
     growth = jnp.exp(np.asarray(_FOLDS, step.dtype) * sign * step)
     bent = sign * (larger * growth - bend * (bend / (4 * larger)) / growth)
-    new = jnp.where((bend > 0) & (step != 0), bent, point + step * (context.upper - context.lower))
-    return jnp.clip(new, context.lower, context.upper)
+    new = jnp.where((bend > 0) & (step != 0), bent, point + step * (upper - lower))
+    return jnp.clip(new, lower, upper)

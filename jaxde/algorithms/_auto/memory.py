@@ -40,6 +40,8 @@ class Clock(Module):
         episodes: The number of finished episodes.
         record: The best fitness before this episode.
         earlier: The best value before this phase, which unlike `record` stays through CMA's restarts.
+        is_rough: Whether the best point has changed since the last descent.
+        is_independent: Whether the latest search began afresh, and has yet to be counted as ended.
         ends_generation: Whether the last round completed another generation's worth of evaluations.
     """
 
@@ -52,6 +54,8 @@ class Clock(Module):
     episodes: jax.Array
     record: Fitness
     earlier: jax.Array
+    is_rough: jax.Array
+    is_independent: jax.Array
     ends_generation: jax.Array
 
     def is_late(self, context: Context) -> jax.Array:

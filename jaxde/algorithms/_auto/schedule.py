@@ -29,11 +29,14 @@ class Schedule(Module):
     least_opening: Any = 60.0
     most_opening: Any = 0.5
     scouts: Any = 20
-    fit_scouts: Any = 5
-    damping: Any = 1.0
-    easing: Any = 0.3
+    fit_grace: Any = 4
+    fit_slow: Any = 3e-2
+    fit_scouts: Any = 12
+    damping: Any = 0.2
+    easing: Any = 0.15
     alone: Any = 0.06
     second_opening: Any = 0.6
+    small_budget: Any = 1000.0
     per_lane: Any = 20.0
     iterations: Any = 100.0
     lead: Any = 3.0
@@ -63,7 +66,7 @@ class Schedule(Module):
     ends_at: Any = 0.8
     logarithmic_share: Any = 0.5
     partial_share: Any = 0.75
-    kept_share: Any = 0.6
+    kept_share: Any = 0.7
     noisy_generations: Any = 120.0
     noisy_scale: Any = 0.2
     race_share: Any = 0.03
@@ -79,9 +82,9 @@ class Schedule(Module):
         length = jnp.maximum(self.opening_share / dim * left, self.least_opening * dim)
         return 0.8 * left if is_fit else jnp.minimum(length, self.most_opening * left)
 
-    def lanes(self, dim: int, length: jax.Array) -> jax.Array:
+    def lanes(self, dim: int, budget: jax.Array, is_fit: bool) -> jax.Array:
         """How many descents to run at once, so that each lane has time for a few."""
-        return jnp.ceil(length / (self.per_lane * (dim + 6))).astype(np.int32)
+        return jnp.ceil(self.opening(dim, budget, is_fit) / (self.per_lane * (dim + 6))).astype(np.int32)
 
     def sweep(self, dim: int, left: jax.Array, gridded: ArrayLike, is_scarce: ArrayLike) -> jax.Array:
         """How long a sweep goes on without a leap."""
@@ -115,7 +118,8 @@ class Schedule(Module):
             return 0
         dim = context.dim
         return jnp.minimum(
-            self.alone * (context.max_evals.astype(context.dtype) - 1000 * dim), 4 * (dim + 6) ** 2
+            self.alone * (context.max_evals.astype(context.dtype) - self.small_budget * dim),
+            4 * (dim + 6) ** 2,
         )
 
     def scouts_wanted(self, context: Context) -> Any:
@@ -133,7 +137,9 @@ class Schedule(Module):
         """
         draws, dim = context.draws, context.dim
         is_partial = (starts >= self.whole_starts) & draws.chance(self.partial_share, (*shape, 1))
-        is_kept = is_partial & draws.chance(self.kept_share, (*shape, dim))
+        is_kept = is_partial & draws.chance(
+            self.kept_share + draws.uniform((*shape, 1), -0.2, 0.2), (*shape, dim)
+        )
         return jnp.asarray(is_kept & (np.arange(dim) != draws.below(dim, (*shape, 1))))
 
     def clock(self, context: Context, start: jax.Array, length: jax.Array) -> Context:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxde.algorithms._auto.descents import Descents
-from jaxde.algorithms._auto.memory import Kind, Memory, best_fitness
+from jaxde.algorithms._auto.memory import Memory, best_fitness
 from jaxde.algorithms._auto.noise import Tally
 from jaxde.algorithms._auto.schedule import Schedule
 from jaxde.algorithms._cma.gaussian import Gaussian, folded, usual_size
@@ -28,7 +28,8 @@ class Descending:
 
     def propose(self, population: Population, memory: Memory, context: Context) -> Proposal:
         assert isinstance(memory.descent, Descents)
-        return memory.descent.propose(self.schedule, ~memory.clock.is_late(context), context)
+        clock = memory.clock
+        return memory.descent.propose(self.schedule, ~clock.is_late(context), clock.episodes == 0, context)
 
     def update(
         self, population: Population, memory: Memory, proposal: Proposal, fitness: Fitness, context: Context
@@ -64,8 +65,7 @@ class DescendingAlone:
     def ended_searches(self, old: Memory, new: Memory, proposal: Proposal, context: Context) -> Ends:
         descent, clock = new.descent, new.clock
         assert isinstance(descent, Descent)
-        is_independent = clock.episode != Kind.SWEEP
-        return one_end(clock.is_over, descent.finished, is_independent, descent.point, descent.fitness)
+        return one_end(clock.is_over, descent.finished, clock.is_independent, descent.point, descent.fitness)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -13,6 +13,7 @@ from jax import lax
 from jax.typing import ArrayLike
 
 from jaxde.parts import Context, Fitness, Module, choose, take
+from jaxde.parts.arrays import short_sum
 from jaxde.parts.phases import Ends, one_end
 
 # Above this many variables a full covariance costs too much, and takes too long to learn.
@@ -151,7 +152,7 @@ class Gaussian(Module):
             self.rates.weights
         )
         # A long step that failed says little, so each counts as one of the usual length.
-        weights *= rank_mu * jnp.where(weights < 0, dim / jnp.sum(normal**2, axis=1), 1)
+        weights *= rank_mu * jnp.where(weights < 0, dim / short_sum(normal**2), 1)
         if self.root.ndim == 1:
             factor = jnp.sqrt(1 - decay + rank_one * trail**2 + jnp.sum(weights[:, None] * normal**2, axis=0))
             root, trail = self.root * factor, trail / factor
@@ -232,5 +233,5 @@ def _unfolded(point: jax.Array, context: Context) -> jax.Array:
 def _product(left: jax.Array, right: jax.Array) -> jax.Array:
     if len(right) <= _FEW or len(right.T) <= _FEW:
         # Under vmap this is one vectorised loop, where a product is a library call for each run.
-        return jnp.sum(left[:, :, None] * right, axis=1)
+        return short_sum(left[:, None] * right.T)
     return jnp.matmul(left, right, precision="highest")
