@@ -165,7 +165,9 @@ def _with_warnings(result: Result) -> Result:
 def _explaining_failures() -> Any:
     try:
         yield
-    except Exception as error:
+    except BaseException as error:
+        # Before the first sample is finished, there is no result.
+        vars(error).setdefault("partial_result", None)
         if "EquinoxRuntimeError" in f"{type(error).__name__}{error}" or "EQX_ON_ERROR" in str(error):
             error.add_note(
                 "The objective raised at one of the search's points, which cover the whole box. With "

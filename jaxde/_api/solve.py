@@ -151,7 +151,7 @@ def solve(
     workers: int | Executor | None = None,
     on_error: str | None = None,
 ) -> Result:
-    """Search a problem for its minimum, in one compiled program. It works under `jit`, `vmap` and `grad`.
+    """Search a problem for its minimum. It works under `jit`, `vmap` and `grad`.
 
     `callback`, `progress`, `checkpoint`, `max_seconds` and `host` need the host, so they raise under a JAX
     transformation. Outside one, an exception or Ctrl-C carries the finished generations as its
@@ -181,7 +181,8 @@ def solve(
             "scale_factor", "crossover_rate", "success_rate", "strategy_shares", or your own functions of a
             `parts.Population`. Give a list, or a dict to name the functions.
         state: Go on from `result.state`, with the same algorithm. `max_evals` is then the new total, and
-            by default the old one. If the problem has changed, the state's points are evaluated again.
+            by default the old one. If the problem has changed, the state's points are evaluated
+            again and counted, even beyond `max_evals`.
         callback: Called on the host with the result so far, of all runs, after each generation. It stops
             them by returning true.
         progress: True shows a progress bar. A function is called now and then with the finished share.

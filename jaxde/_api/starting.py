@@ -10,7 +10,7 @@ from jaxde._core.notices import warn
 from jaxde._core.problem import Problem, exact_space
 from jaxde._core.state import Limits, State, Status
 from jaxde._driver.devices import placed
-from jaxde._engine.algorithm import check_constraints, check_state
+from jaxde._engine.algorithm import Algorithm, check_constraints, check_state
 from jaxde._engine.binding import bind
 from jaxde._engine.checksum import checksum
 from jaxde._engine.model import Model
@@ -20,6 +20,8 @@ from jaxde._saving import refresh
 from jaxde._saving.origin import origin_of
 from jaxde._saving.refresh import HostMarks
 from jaxde._saving.resume import check_budget, lies_outside, limits_on_resuming, record_on_resuming, resume
+from jaxde.parts._polish import Polished
+from jaxde.parts.de import DE
 
 
 def compiled(problem: Problem, model: Model, options: Options) -> tuple[Model, Plan | State]:
@@ -96,6 +98,10 @@ def _start(problem: Problem, model: Model, options: Options, marks: Any) -> tupl
         start = _resumable(given, problem, options)
         beginning = given.stream
     widths = (int(problem.ineq is not None), int(problem.eq is not None))
+    is_asked = options.rules.confirm is not None and options.rules.patience is None
+    if is_asked and (problem.noisy or not _counts_searches(algorithm)):
+        who = "A noisy run" if problem.noisy else algorithm.name
+        warn(f"{who} is one long search, so confirm cannot stop it. Use auto or cmaes, without noise.")
     optima = 0 if options.rules.optima is None else check_count("optima", options.rules.optima)
     model = model.replace(record=options.rules.record, noisy=problem.noisy, optima=optima)
     model = bind(algorithm, model, start, widths=widths)
@@ -119,3 +125,8 @@ def _resumable(state: State, problem: Problem, options: Options) -> State:
             f"runs is {options.runs}, but the state holds {state.num_evals.size}. Leave runs out on resuming."
         )
     return state
+
+
+def _counts_searches(algorithm: Algorithm) -> bool:
+    base = algorithm.base if isinstance(algorithm, Polished) else algorithm
+    return hasattr(base, "ended_searches") and not isinstance(base, DE)

@@ -201,7 +201,7 @@ def _in_own_precision(fun: Any) -> contextlib.AbstractContextManager[Any]:
 
 def _like(fun: Any, array: Any) -> jax.Array:
     """A host result gives NumPy."""
-    return np.asarray(array)[()] if isinstance(fun, np.ndarray | np.generic) else array  # type: ignore[no-any-return]
+    return np.asarray(array)[()] if isinstance(fun, np.ndarray | np.generic) else array  # type: ignore[return-value]
 
 
 @lenient_jit

@@ -121,7 +121,7 @@ def slopes_at(model: Model, probes: Probe, outputs: Outputs, exactly: bool = Tru
             return jax.jvp(residuals, (point,), (way,))
 
         if exactly and is_forward_differentiable(fit):
-            ways = np.eye(dim, dtype=points.dtype)
+            ways = jnp.eye(dim, dtype=points.dtype)
             values, columns = jax.vmap(jax.vmap(along, (None, 0), (None, 0)), (0, None))(points, ways)
             return of_residuals(columns, values)
         moved = Probe(points, wanted, probes.backward)

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxde._core.casting import is_dry_run
 from jaxde._core.fitness import choose, take, with_head
-from jaxde._core.hardware import call_apart
+from jaxde._core.hardware import call_apart, on_cpu
 from jaxde._core.triangular import damped_step
 
 __all__ = [
@@ -42,7 +42,17 @@ def put(rows: _Tree, index: jax.Array, values: _Tree) -> _Tree:
     def write(leaf: jax.Array, new: jax.Array) -> jax.Array:
         return leaf.at[index].set(_like(new, leaf), mode="drop", wrap_negative_indices=False)
 
-    return cast(_Tree, jax.tree.map(write, rows, values))
+    leaves = jax.tree.leaves(rows)
+    if on_cpu() or len(leaves) == 1 or jnp.ndim(index) != 1:
+        return cast(_Tree, jax.tree.map(write, rows, values))
+    # On an accelerator each scatter is a launch, and in a batched loop needs a copy. Gathers fuse.
+    source = write(jnp.full(len(leaves[0]), -1, np.int32), lax.iota(np.int32, len(index)))
+
+    def gather(leaf: jax.Array, new: jax.Array) -> jax.Array:
+        new = jnp.broadcast_to(_like(new, leaf), (len(index), *leaf.shape[1:]))
+        return jnp.asarray(choose(source >= 0, take(new, jnp.maximum(source, 0)), leaf))
+
+    return cast(_Tree, jax.tree.map(gather, rows, values))
 
 
 def marked_rows(mask: jax.Array) -> tuple[jax.Array, jax.Array]:

@@ -37,7 +37,7 @@ class Schedule(Module):
     alone: Any = 0.06
     second_opening: Any = 0.6
     small_budget: Any = 1000.0
-    per_lane: Any = 20.0
+    per_lane: Any = 25.0
     iterations: Any = 100.0
     lead: Any = 3.0
     grace: Any = 8
@@ -53,7 +53,7 @@ class Schedule(Module):
     cma_share: Any = 0.2
     least_cma: Any = 2000.0
     cma_size: Any = 3.0
-    cma_growth: Any = 2.0
+    cma_growth: Any = 1.5
     cma_scale: Any = 0.12
     least_search: Any = 100.0
     least_long: Any = 500.0
