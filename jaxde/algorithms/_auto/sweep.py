@@ -74,7 +74,9 @@ class Sweep(Module):
         if (model := self.surrogate) is not None:
 
             def chosen(x: jax.Array) -> jax.Array:
-                return x.at[: model.width].set(model.choose(self.point, self.fitness.value, context))
+                # Work that does not read x would be lifted out of `when`, and done in every round.
+                point = jnp.where(jnp.isnan(x[0]), x[0], self.point)
+                return x.at[: model.width].set(model.choose(point, self.fitness.value, context))
 
             x, count = when(model.is_on, chosen, x), jnp.where(model.is_on, model.width, count)
         return Proposal(x, count)
