@@ -74,7 +74,7 @@ class Sweep(Module):
         if (model := self.surrogate) is not None:
 
             def chosen(x: jax.Array) -> jax.Array:
-                # Work that does not read x would be lifted out of `when`, and done in every round.
+                # XLA may lift work that does not read x out of `when`, and do it in every round.
                 point = jnp.where(jnp.isnan(x[0]), x[0], self.point)
                 return x.at[: model.width].set(model.choose(point, self.fitness.value, context))
 
