@@ -42,7 +42,10 @@ class LocalSearch(Module):
     def idle(self, population: Any) -> Descent:
         """A finished descent, shaped for the members of a `Population`."""
         point = jnp.zeros(population.x.shape[-1], population.x.dtype)
-        fitness = jax.tree.map(lambda leaf: jnp.full((), np.inf, leaf.dtype), population.fitness)
+        fitness = jax.tree.map(
+            lambda leaf: jnp.full(leaf.shape[population.fitness.value.ndim :], np.inf, leaf.dtype),
+            population.fitness,
+        )
         number, value = jnp.zeros((), point.dtype), jnp.zeros((), fitness.value.dtype)
         yes, rows = jnp.bool_(True), jnp.zeros(2 * len(point), np.int32)
         optimizer_state = None if self.optimizer is None else self.optimizer.init(point)
