@@ -50,6 +50,7 @@ nav:
   - index.md
   - Using jaxde:
       - guide.md
+      - fitting.md
       - variables.md
       - constraints.md
       - derivatives.md

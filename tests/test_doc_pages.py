@@ -73,6 +73,21 @@ def test_the_guide_on_noise_and_trust(run_code):
     np.testing.assert_allclose(wells.optima.x, [[lower, 0], [higher, 0]], atol=1e-3)
 
 
+@pytest.mark.thorough
+def test_fitting(run_code):
+    page = run_code(*blocks("fitting.md"))
+    fit, fits, truth = page["fit"], page["fits"], page["truth"]
+    assert all(abs(fit.x[name] - value) < 3 * fit.stderr[name] for name, value in truth.items())
+    # The last line counts evaluations, which rounding changes from machine to machine.
+    assert str(fit).splitlines()[:-2] == blocks("fitting.md", "text")[0].splitlines()[:-2]
+    assert 0.55 < np.mean(np.abs(fits.x["rate"] - truth["rate"]) < fits.stderr["rate"]) < 0.8
+    assert len(page["doubtful"]) <= 2
+    sample = page["sample"]
+    np.testing.assert_allclose(page["best"].x, [sample.mean(), sample.std()], rtol=1e-6)
+    np.testing.assert_allclose(page["errors"], sample.std() / np.sqrt([400, 800]), rtol=1e-5)
+    np.testing.assert_allclose(page["front"].fun, (np.sqrt(2) - np.sqrt(page["caps"])) ** 2, atol=1e-3)
+
+
 def test_phases(run_code):
     result = run_code(*blocks("phases.md"))["result"]
     minima = [[-3.779310, -3.283186], [-2.805118, 3.131312], [3, 2], [3.584428, -1.848126]]
