@@ -30,6 +30,9 @@ from jaxde._saving.resume import adopt
 from jaxde.algorithms._registry import read_algorithm
 from jaxde.parts._polish import polished
 
+# As a share of a variable's size and range.
+_ROUNDING = 1e-13
+
 
 class AskTell:
     """A search whose points you evaluate yourself: in a lab, on a cluster, or with another program.
@@ -46,7 +49,7 @@ class AskTell:
     """
 
     _collector: Collector | None
-    _orphans: Floats | None
+    _out: Floats | None
 
     @explains_options
     def __init__(
@@ -91,7 +94,7 @@ class AskTell:
     @property
     def done(self) -> bool:
         """Whether a stopping rule has ended the search."""
-        return self._orphans is None and self._run.done
+        return not self._has_orphans and self._run.done
 
     @property
     def result(self) -> Result:
@@ -136,14 +139,12 @@ class AskTell:
         )
         told = collector.collect(values, *constraints)
         self._collector = collector
-        if self._orphans is None:
-            self._run.tell(told)
-        else:
+        if self._has_orphans:
             with jax.enable_x64(True):
-                self._begin(
-                    adopt(self._algorithm, self._model, self._run.state, self._orphans, told.outputs())
-                )
-        self._asked = False
+                self._begin(adopt(self._algorithm, self._model, self._run.state, self._out, told.outputs()))
+        else:
+            self._run.tell(told)
+        self._asked, self._out = False, None
         self._skip_empty_rounds()
 
     def __repr__(self) -> str:
@@ -184,8 +185,9 @@ class AskTell:
         if own["constraints"] is not None:
             self._collector = Collector(False, False)
             self._collector.widths = own["constraints"]
-        if asked is not None and (self.done or not np.array_equal(self._pending(), asked)):
-            self._orphans = asked
+        if asked is not None:
+            self._has_orphans = self.done or not _agree(self._pending(), asked, self._model)
+            self._out = asked
         self._asked = own["asked"]
         self._skip_empty_rounds()
         return self
@@ -201,15 +203,22 @@ class AskTell:
 
     def _begin(self, start: State | tuple[Plan, Any]) -> None:
         self._run = Run(self._algorithm, self._model, start)
-        # Points that were out when another release saved the search, and that this one would not ask for.
-        self._orphans = None
+        # The points that were out when the search was saved, and whether this release would ask for others.
+        self._out, self._has_orphans = None, False
 
     def _pending(self) -> Floats:
-        return self._run.ask().points if self._orphans is None else self._orphans
+        return self._run.ask().points if self._out is None else self._out
 
     def _skip_empty_rounds(self) -> None:
         while self._collector is not None and not self.done and not len(self._pending()):
             self._run.tell(self._collector.collect([], [], []))
+
+
+def _agree(points: Floats, saved: Floats, model: Model) -> bool:
+    """Whether only rounding parts two rounds, as it may on another machine or release."""
+    lower, upper = np.asarray(model.space.lower), np.asarray(model.space.upper)
+    size = np.abs(saved) + (upper - lower)
+    return points.shape == saved.shape and bool(np.all(np.abs(points - saved) <= _ROUNDING * size))
 
 
 def _read_rows(name: str, rows: Any, count: int, width: int | None) -> list[Floats | None]:

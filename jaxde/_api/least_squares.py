@@ -61,8 +61,8 @@ def least_squares(
     Examples:
         >>> t, y = np.array([0.0, 1, 2, 3]), np.array([1.1, 2.9, 5.1, 6.9])
         >>> fit = least_squares(lambda x: x[0] + x[1] * t - y, [-10, -10], [10, 10])
-        >>> print(np.round(fit.x, 2), np.round(fit.stderr, 2))
-        [1.06 1.96] [0.11 0.06]
+        >>> print(f"slope {fit.x[1]:.2f} ± {fit.stderr[1]:.2f}")
+        slope 1.96 ± 0.06
     """
     check_keywords("least_squares", options, minimize, least_squares)
     if not callable(residuals):

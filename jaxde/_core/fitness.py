@@ -1,5 +1,6 @@
 """How good points are, and the order among them."""
 
+import operator
 from typing import Any, TypeVar
 
 import jax
@@ -119,9 +120,9 @@ class Order:
 
         def by_counting(keys: Fitness) -> jax.Array:
             index = lax.iota(np.int32, len(keys.value))
-            others, own = jax.tree.map(lambda key: key[:, None], keys), keys
+            others, own = (jax.tree.map(operator.itemgetter(axes), keys) for axes in (np.s_[:, None], None))
             is_ahead = jnp.where(
-                index[:, None] < index, Order().no_worse(others, own), Order().better(others, own)
+                index[:, None] < index[None], Order().no_worse(others, own), Order().better(others, own)
             )
             return jnp.sum(is_ahead, axis=0, dtype=np.int32)
 

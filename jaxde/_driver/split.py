@@ -116,8 +116,6 @@ class SplitSearch:
         while turns.is_due(generation):
             if (now := time.perf_counter()) >= deadline and self._has_moved:
                 return False
-            if generation is None and now > pause:
-                break
             position, self._has_moved = turns.settled(), True
             is_exact, evaluate = self._way(position.phase)
             turn = turns.ask(position, is_exact)
@@ -126,6 +124,8 @@ class SplitSearch:
             turns.tell(
                 turn, told, None if probes is None else self._objective.slopes(self._leaves, probes, told)
             )
+            if generation is None and now > pause:
+                break
         return True
 
     def result(self, stopped: bool) -> Result:

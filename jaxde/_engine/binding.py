@@ -69,9 +69,11 @@ def bind(
     outputs = tuple(np.zeros(shape, dtype) for shape in ((), widths[:1], widths[1:]))
     if model.traces:
         outputs = tuple(np.zeros(shape.shape, shape.dtype) for shape in model.traces[0].output_shapes)
+    outline = Model(model.space, model.eq_tol, noisy=model.noisy, record=model.record, is_fit=model.is_fit)
     inputs = (
         algorithm,
-        Model(model.space, model.eq_tol, noisy=model.noisy, record=model.record, is_fit=model.is_fit),
+        # Marked as a user's, so that the memory gets the dtypes that the search will give it.
+        outline.replace(user_code=()) if is_users else outline,
         budgets,
         outputs,
     )

@@ -92,6 +92,17 @@ def test_points_that_this_release_would_not_ask_for(files, rewrite):
     assert (result.num_evals, flat(result.x)) == (600, [0.5, 2, 2.3])
 
 
+def test_points_that_another_machine_rounded_otherwise_lose_no_memory(files, rewrite):
+    path = files / "ask_tell_v1.npz"
+    expected = finish(jaxde.load(path), saved_points(path))
+    with np.load(path) as stored:
+        asked = np.nextafter(stored["asked"], [0, 0, 0]) * [1, 0, 1] + stored["asked"] * [0, 1, 0]
+    rewrite(path, asked=asked)
+    search = jaxde.load(path)
+    assert list(map(flat, search.ask())) == list(map(flat, saved_points(path)))
+    np.testing.assert_allclose(flat(finish(search, search.ask()).x), flat(expected.x), rtol=1e-12)
+
+
 def test_an_algorithm_whose_parts_were_renamed(files, rewrite):
     path = files / "ask_tell_v1.npz"
     rewrite(path, lambda header: header["ask_tell"]["algorithm"].update({"class": "jaxde.parts.de:Gone"}))

@@ -162,7 +162,7 @@ def test_the_series_are_as_accurate_as_they_claim():
     angle = np.r_[np.geomspace(1e-9, 0.1, 500), np.linspace(0.1, np.pi - 1e-6, 5000)]
     np.testing.assert_allclose(jax.jit(random._cot)(angle), 1 / np.tan(angle), rtol=1e-8, atol=1e-15)
     x = np.r_[0, np.geomspace(1e-9, 1e300, 500), np.linspace(0, 20, 5000), np.inf]
-    np.testing.assert_allclose(jax.jit(random._arctan)(x), np.arctan(x), rtol=0, atol=1e-7)
+    np.testing.assert_allclose(jax.jit(random.arctan)(x), np.arctan(x), rtol=0, atol=1e-7)
 
 
 @both_widths
@@ -256,6 +256,6 @@ def test_a_bad_generator_is_caught(fault, monkeypatch):
 
 
 def test_a_bad_series_is_caught(monkeypatch):
-    monkeypatch.setattr(random, "_arctan", lambda x: np.pi / 2 * x / (1 + x))
+    monkeypatch.setattr(random, "arctan", lambda x: np.pi / 2 * x / (1 + x))
     with pytest.raises(AssertionError, match="positive_cauchy"):
         test_quantiles_match_the_exact_functions_out_to_the_extreme_words(np.float64)

@@ -92,7 +92,8 @@ def test_results_are_those_of_solve_with_the_recorded_key(tmp_path):
     )
     np.testing.assert_array_equal(rows["best"], direct.fun)
     np.testing.assert_array_equal(trace.evals, np.arange(10, 1001, 10))
-    np.testing.assert_array_equal(trace.best, direct.history[:, 9::10])
+    # A small formula alone is compiled in a quicker way than a suite, and rounds differently.
+    np.testing.assert_allclose(trace.best, direct.history[:, 9::10], rtol=1e-14)
     np.testing.assert_array_equal(load_points(tmp_path)["B", ACKLEY, 2], direct.x)
     solved = np.asarray(direct.history) <= 1e-3
     assert solved.any()

@@ -104,8 +104,10 @@ def test_first_sizes_are_the_published_ones(name, sizes):
 
 
 def test_the_default_sizes_its_population_to_the_budget():
-    sizes = [jaxde.auto().first_size(10, budget) for budget in (1, 1000, 10_000, 100_000)]
-    assert sizes == sorted(set(sizes))
+    sizes = [jaxde.auto().first_size(10, budget) for budget in (1, 1000, 100_000, 10**6)]
+    assert sizes[0] < sizes[1] < sizes[3]
+    # Budgets of one order share their shapes, and so their compiled programs.
+    assert sizes[1] == sizes[2]
     assert sizes[0] >= 4
     assert sizes[1] < 50
 

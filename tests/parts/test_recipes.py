@@ -13,7 +13,20 @@ import pytest
 import jaxde
 from jaxde import algorithms, parts
 
-NOT_DE = {"agbso", "auto", "disgsa", "ejaya", "gnhgwo", "gwo", "hmrfo", "lja", "pso", "rwgwo", "tdsd"}
+NOT_DE = {
+    "agbso",
+    "auto",
+    "cmaes",
+    "disgsa",
+    "ejaya",
+    "gnhgwo",
+    "gwo",
+    "hmrfo",
+    "lja",
+    "pso",
+    "rwgwo",
+    "tdsd",
+}
 EVERY_DE = [name for name in algorithms.names() if name not in NOT_DE]
 # One name for each recipe. The rest differ from one of these only in the name of a mutation or crossover.
 RECIPES = [name for name in EVERY_DE if "/" not in name] + ["de/rand/1/bin", "hde/rand/1"]

@@ -105,7 +105,7 @@ def test_imode_pays_for_a_short_late_search(rounds):
     first, last = searches[0][0].before, searches[0][-1].after
     assert live_values(last.population)[0] < live_values(first.population)[0]
     assert list(live_values(last.population)[1:]) == list(live_values(first.population)[:-1])
-    assert (np.diff(run[5].notes.crossover_rate) >= 0).all()
+    assert (np.diff(run[5].notes.proposals[0].notes.crossover_rate) >= 0).all()
 
 
 @pytest.mark.thorough
