@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import Any, Generic, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 _Tree = TypeVar("_Tree")
 Vectors = Sequence[jax.Array]
@@ -39,18 +39,35 @@ class Packing(Generic[_Tree]):
         leaves = (jax.ShapeDtypeStruct(shape, self.dtypes[which]) for which, _, shape in self.places)
         return self.treedef.unflatten(leaves)  # type: ignore[no-any-return]
 
+    @property
+    def vector_shapes(self) -> Vectors:
+        """The shape and dtype of each vector."""
+        ends = {which: start + math.prod(shape) for which, start, shape in self.places}
+        return [jax.ShapeDtypeStruct((ends[which],), dtype) for which, dtype in enumerate(self.dtypes)]  # type: ignore[misc]
+
     def pack(self, tree: _Tree, on_host: bool = False) -> Vectors:
         """The vectors."""
         groups: list[list[Any]] = [[] for _ in self.dtypes]
         for leaf, (which, _, _) in zip(jax.tree.leaves(tree), self.places, strict=True):
             groups[which].append(leaf)
-        numbers: list[Any] = [np if on_host and isinstance(dtype, np.dtype) else jnp for dtype in self.dtypes]
-        return [xp.concatenate([*map(xp.ravel, group)]) for xp, group in zip(numbers, groups, strict=True)]
+        return [
+            np.concatenate([*map(np.ravel, group)])
+            if on_host and isinstance(dtype, np.dtype)
+            else lax.concatenate([lax.reshape(leaf, (leaf.size,)) for leaf in group], 0)
+            for dtype, group in zip(self.dtypes, groups, strict=True)
+        ]
 
     def unpack(self, vectors: Vectors, on_host: bool = False) -> _Tree:
         """The tree. Only JAX can hold the random keys that a custom algorithm may keep."""
         arrays = [np.asarray(v) if on_host and isinstance(v.dtype, np.dtype) else v for v in vectors]
         return self.treedef.unflatten(  # type: ignore[no-any-return]
-            arrays[which][start : start + math.prod(shape)].reshape(shape)
-            for which, start, shape in self.places
+            _part(arrays[which], start, shape) for which, start, shape in self.places
         )
+
+
+def _part(vector: Any, start: int, shape: tuple[int, ...]) -> Any:
+    end = start + math.prod(shape)
+    if isinstance(vector, np.ndarray):
+        return vector[start:end].reshape(shape)
+    # Indexing takes several times as long to trace.
+    return lax.reshape(lax.slice(vector, (start,), (end,)), shape)

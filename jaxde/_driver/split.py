@@ -7,7 +7,7 @@ calls from Python. That pays until a run has thousands of rounds.
 import functools
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +19,7 @@ from jaxde._core.population import Probe
 from jaxde._core.state import State
 from jaxde._driver.compiler import round_jit
 from jaxde._driver.result import Result, summarise
-from jaxde._driver.turns import Leaves, Told, Turns
+from jaxde._driver.turns import Leaves, Told, Turn, Turns
 from jaxde._driver.watch import SECONDS_PER_PIECE
 from jaxde._engine.evaluation import evaluate, slopes_at
 from jaxde._engine.method import Method
@@ -89,6 +89,14 @@ def _as_told(outputs: Outputs) -> Told:
     return Told(jnp.column_stack(outputs), outputs[1].shape[1])
 
 
+class _Way(NamedTuple):
+    """For a phase: whether JAX answers its probes, the program that evaluates it, and blanks to tell."""
+
+    is_exact: bool
+    evaluate: Callable[..., Told]
+    blanks: tuple[Any, ...]
+
+
 class SplitSearch:
     """A `Search` that calls the engine's programs and the objective's in turn."""
 
@@ -102,7 +110,8 @@ class SplitSearch:
             _objective(structure, uses_autodiff(algorithm)),
         )
         self._has_moved = not isinstance(start, State)
-        self._ways: dict[int, tuple[bool, Callable[..., Told]]] = {}
+        self._ways: dict[int, _Way] = {}
+        self._next: Turn | None = None
 
     @property
     def state(self) -> State | None:
@@ -116,14 +125,11 @@ class SplitSearch:
         while turns.is_due(generation):
             if (now := time.perf_counter()) >= deadline and self._has_moved:
                 return False
-            position, self._has_moved = turns.settled(), True
-            is_exact, evaluate = self._way(position.phase)
-            turn = turns.ask(position, is_exact)
+            turn, self._has_moved = self._next or self._first_of_phase(), True
             points, active, stream, probes = turn.request
-            told = evaluate(self._leaves, points, active, stream)
-            turns.tell(
-                turn, told, None if probes is None else self._objective.slopes(self._leaves, probes, told)
-            )
+            told = self._way(turn.position.phase).evaluate(self._leaves, points, active, stream)
+            slopes = None if probes is None else self._objective.slopes(self._leaves, probes, told)
+            self._next = turns.tell_and_ask(turn, told, slopes)
             if generation is None and now > pause:
                 break
         return True
@@ -140,14 +146,34 @@ class SplitSearch:
         blank = Told(np.zeros((rows, 1 + shapes[1].size + shapes[2].size), shapes[0].dtype), shapes[1].size)
         extra = max(turns.first_shapes(batch, blank).population.rows - rows, 0)
         points, active = np.pad(batch._flat, ((0, extra), (0, 0)), "edge"), np.pad(batch.active, (0, extra))
-        told = self._way(0)[1](self._leaves, points, active, turns.first[1] if self._model.noisy else None)
+        told = self._way(0).evaluate(
+            self._leaves, points, active, turns.first[1] if self._model.noisy else None
+        )
         turns.tell_first(batch, Told(np.asarray(told.table)[:rows], told.inequalities))
 
-    def _way(self, phase: int) -> tuple[bool, Callable[..., Told]]:
-        """Whether JAX answers a phase's probes, and the program that evaluates its rounds."""
+    def _first_of_phase(self) -> Turn:
+        position = self._turns.settled()
+        way = self._way(position.phase)
+        return self._turns.ask_in_place_of(position, way.is_exact, *way.blanks)
+
+    def _way(self, phase: int) -> _Way:
         if phase not in self._ways:
-            batch = self._turns.batch_shapes(phase, True)
-            is_exact = batch._probes is None or has_exact_slopes(self._algorithm, self._model)
-            is_full = batch._used_rows is None and not isinstance(self._algorithm, Phased)
-            self._ways[phase] = is_exact, self._objective.whole if is_full else self._objective.in_tiles
+            turns, objective = self._turns, self._objective
+            batch, request = turns.turn_shapes(phase, True)
+            is_exact = request.probes is None or has_exact_slopes(self._algorithm, self._model)
+            if not is_exact:
+                batch, request = turns.turn_shapes(phase, False)
+            has_idle_rows = turns.programs.batch(phase, is_exact).shapes._used_rows is not None
+            is_full = not has_idle_rows and not isinstance(self._algorithm, Phased)
+            evaluate = objective.whole if is_full else objective.in_tiles
+            told = evaluate.eval_shape(self._leaves, *request[:3])
+            slopes = request.probes and objective.slopes.eval_shape(self._leaves, request.probes, told)
+            blanks = jax.tree.map(_blank, (batch, told, slopes))
+            self._ways[phase] = _Way(is_exact, evaluate, blanks)
         return self._ways[phase]
+
+
+def _blank(like: jax.ShapeDtypeStruct) -> jax.Array:
+    # Only JAX can make the random keys that a custom algorithm may put in its notes.
+    zeros = np.zeros if isinstance(like.dtype, np.dtype) else jnp.zeros
+    return jax.device_put(zeros(like.shape, like.dtype))  # type: ignore[no-any-return]

@@ -109,50 +109,60 @@ class Programs:
             round_jit, model=setting.unflatten([None] * setting.num_leaves)[1], optimised=not is_tiny
         )
         self._batches: dict[tuple[int, bool], Packing[Batch]] = {}
-        self._asks: dict[tuple[int, bool], Callable[..., Any]] = {}
-        self._tells: dict[tuple[int, bool], Callable[..., Any]] = {}
-
-    def ask(self, phase: int, is_exact: bool) -> Callable[[Leaves, Vectors], tuple[Vectors, Request]]:
-        """The program that gives a phase's packed batch and its request."""
-
-        def ask(leaves: Leaves, vectors: Vectors) -> tuple[Vectors, Request]:
-            (algorithm, model, _), state = self._setting.unflatten(leaves), self.packing.unpack(vectors)
-            batch = rounds.ask(algorithm, model, state, phase, with_neighbours=not is_exact)
-            request = _request(batch, state.population.rows, model, state.stream)
-            batch = jax.tree.map(jnp.asarray, batch)
-            packing = self._batches[phase, is_exact] = Packing.of(batch)
-            return packing.pack(batch), request._replace(probes=batch._probes if is_exact else None)
-
-        if (phase, is_exact) not in self._asks:
-            self._asks[phase, is_exact] = self._jit(ask)
-        return self._asks[phase, is_exact]
+        # Traced once, whether it is then compiled alone or after a `tell`.
+        self.plain_ask = functools.cache(
+            lambda *way: jax.jit(functools.partial(self._ask, *way), inline=True)
+        )
+        self.ask = functools.cache(lambda *way: self._jit(self.plain_ask(*way)))
+        self.tell = functools.cache(lambda *way: self._jit(functools.partial(self._tell, *way)))
+        self.tell_and_ask = functools.cache(
+            lambda *way: self._jit(functools.partial(self._tell_and_ask, *way))
+        )
 
     def batch(self, phase: int, is_exact: bool) -> Packing[Batch]:
         """How a phase's batch is packed, once its `ask` has been traced."""
         return self._batches[phase, is_exact]
 
-    def tell(self, phase: int, is_exact: bool) -> Callable[..., tuple[Vectors, jax.Array]]:
-        """The program that gives the next packed state and its figures."""
+    def _ask(self, phase: int, is_exact: bool, leaves: Leaves, vectors: Vectors) -> tuple[Vectors, Request]:
+        """A phase's packed batch and its request."""
+        (algorithm, model, _), state = self._setting.unflatten(leaves), self.packing.unpack(vectors)
+        batch = rounds.ask(algorithm, model, state, phase, with_neighbours=not is_exact)
+        request = _request(batch, state.population.rows, model, state.stream)
+        batch = jax.tree.map(jnp.asarray, batch)
+        packing = self._batches[phase, is_exact] = Packing.of(batch)
+        return packing.pack(batch), request._replace(probes=batch._probes if is_exact else None)
 
-        def tell(
-            leaves: Leaves,
-            vectors: Vectors,
-            asked: Vectors,
-            told: Told,
-            slopes: Derivatives | None,
-            trials: Any,
-        ) -> tuple[Vectors, jax.Array]:
-            (algorithm, model, own), state = self._setting.unflatten(leaves), self.packing.unpack(vectors)
-            batch = self.batch(phase, is_exact).unpack(asked)
-            batch = batch if trials is None else rounds.with_trials(batch, trials)
-            if told.residuals is not None and batch._probes is not None and told.table.shape[1] == 1:
-                slopes = of_residual_rows(batch._probes, told.residuals, model.space)
-            state = own.tell(algorithm, model, state, batch, told.outputs(len(batch.active)), slopes)
-            return self.packing.pack(state), self._figures(leaves, state)
+    def _tell(
+        self,
+        phase: int,
+        is_exact: bool,
+        leaves: Leaves,
+        vectors: Vectors,
+        asked: Vectors,
+        told: Told,
+        slopes: Derivatives | None,
+        trials: Any = None,
+    ) -> tuple[Vectors, jax.Array]:
+        """The next packed state and its figures."""
+        (algorithm, model, own), state = self._setting.unflatten(leaves), self.packing.unpack(vectors)
+        batch = self.batch(phase, is_exact).unpack(asked)
+        batch = batch if trials is None else rounds.with_trials(batch, trials)
+        if told.residuals is not None and batch._probes is not None and told.table.shape[1] == 1:
+            slopes = of_residual_rows(batch._probes, told.residuals, model.space)
+        state = own.tell(algorithm, model, state, batch, told.outputs(len(batch.active)), slopes)
+        return self.packing.pack(state), self._figures(leaves, state)
 
-        if (phase, is_exact) not in self._tells:
-            self._tells[phase, is_exact] = self._jit(tell)
-        return self._tells[phase, is_exact]
+    def _tell_and_ask(
+        self, phase: int, is_exact: bool, leaves: Leaves, vectors: Vectors, is_told: jax.Array, *told: Any
+    ) -> tuple[Vectors, jax.Array, Vectors, Request]:
+        """Both in one call, to save the cost of another. A phase's first round has nothing to tell."""
+        no_figures = jnp.zeros(3, self.packing.shapes.num_generations.dtype)
+        vectors, figures = jax.lax.cond(
+            is_told,
+            lambda: self._tell(phase, is_exact, leaves, vectors, *told),
+            lambda: (vectors, no_figures),
+        )
+        return vectors, figures, *self.plain_ask(phase, is_exact)(leaves, vectors)
 
     def _hand_over(self, leaves: Leaves, vectors: Vectors) -> tuple[Vectors, jax.Array]:
         algorithm, model, _ = self._setting.unflatten(leaves)
@@ -191,7 +201,7 @@ class Turns:
             isinstance(algorithm, Phased) and algorithm.hands_over,
         )
         leaves, self._structure = jax.tree.flatten(self._setting)
-        self._leaves: Leaves = jax.device_put(leaves)
+        self._leaves, self._yes, self._no = jax.device_put((leaves, np.True_, np.False_))
         self.position: Position | None = None
         if isinstance(start, State):
             start = jax.tree.map(lambda leaf: leaf if hasattr(leaf, "dtype") else jnp.asarray(leaf), start)
@@ -231,12 +241,10 @@ class Turns:
         state, figures = _jitted(_tell_first, self._is_cycle)(*self._first_inputs(batch, told))
         self.position = _position(jax.device_put(self._use(state).packing.pack(state, on_host=True)), figures)
 
-    def batch_shapes(self, phase: int, is_exact: bool) -> Batch:
-        """The shapes of a phase's batch. This traces its `ask`, and compiles nothing."""
-        packing = self.programs.packing
-        vectors = jax.eval_shape(packing.pack, packing.shapes)
-        self.programs.ask(phase, is_exact).eval_shape(self._leaves, vectors)  # type: ignore[attr-defined]
-        return self.programs.batch(phase, is_exact).shapes
+    def turn_shapes(self, phase: int, is_exact: bool) -> tuple[Vectors, Request]:
+        """The shapes of a phase's packed batch and its request. This traces `ask`, and compiles nothing."""
+        vectors = self.programs.packing.vector_shapes
+        return self.programs.plain_ask(phase, is_exact).eval_shape(self._leaves, vectors)  # type: ignore[no-any-return]
 
     def settled(self) -> Position:
         """The position from which the next round is made. A saved state is the one before any hand-over."""
@@ -260,6 +268,20 @@ class Turns:
         self.position = _position(
             *program(self._leaves, turn.position.vectors, turn.batch, told, slopes, trials)
         )
+
+    def ask_in_place_of(self, position: Position, is_exact: bool, *blanks: Any) -> Turn:
+        """As `ask`, by the program of `tell_and_ask`, with blanks for its batch, outputs and slopes."""
+        program = self.programs.tell_and_ask(position.phase, is_exact)
+        return Turn(position, is_exact, *program(self._leaves, position.vectors, self._no, *blanks)[2:])
+
+    def tell_and_ask(self, turn: Turn, told: Told, slopes: Derivatives | None) -> Turn | None:
+        """As `tell`. It gives the next round too, if that is of the same phase."""
+        program = self.programs.tell_and_ask(turn.position.phase, turn.is_exact)
+        vectors, figures, *asked = program(
+            self._leaves, turn.position.vectors, self._yes, turn.batch, told, slopes
+        )
+        self.position = position = _position(vectors, figures)
+        return Turn(position, turn.is_exact, *asked) if position.phase == turn.position.phase else None
 
     def _first_inputs(self, batch: Batch, told: Told) -> tuple[Any, ...]:
         assert self.first is not None

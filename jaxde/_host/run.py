@@ -104,7 +104,7 @@ class Run:
             asked = self.ask()
             with jax.enable_x64(True):
                 self._turns.first_shapes(self.batch, Told(np.zeros((asked.size, 1))))
-                self._turns.batch_shapes(0, False)
+                self._turns.turn_shapes(0, False)
 
 
 def to_numpy(tree: Any) -> Any:

@@ -12,7 +12,7 @@ from jaxde.algorithms._auto import searches
 from jaxde.algorithms._auto.course import next_step
 from jaxde.algorithms._auto.descents import MOST_VARIABLES, Descents
 from jaxde.algorithms._auto.evolution import BoxEvolution, ConstrainedEvolution
-from jaxde.algorithms._auto.lanes import LANES
+from jaxde.algorithms._auto.lanes import group_size
 from jaxde.algorithms._auto.magnitudes import fresh_points
 from jaxde.algorithms._auto.memory import Clock, Kind, Memory, best_fitness
 from jaxde.algorithms._auto.noise import CANDIDATES, Averages
@@ -193,7 +193,7 @@ class Cycle(Phases, kw_only=True):
         point, fitness = choose(step.from_best, (context.best_point, record), member)
         if isinstance(descent, Descents):
             lanes = self.schedule.lanes(context.dim, context.num_evals + left, context.is_fit)
-            lanes = jnp.clip(lanes, self.batch_size // 4, 2 * LANES)
+            lanes = jnp.clip(lanes, self.batch_size // 4, 2 * group_size(context.dim))
             value = jnp.where(step.descends, fitness.value, np.inf)
             descent = descent.restarted(point, value, step.is_independent, lanes, context)
         elif descent is not None:

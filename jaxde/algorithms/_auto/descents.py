@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 
 from jaxde.algorithms._auto import magnitudes
-from jaxde.algorithms._auto.lanes import LANES, MULTIPLES, Lanes, Task, after_line, after_probe
+from jaxde.algorithms._auto.lanes import MULTIPLES, Lanes, Task, after_line, after_probe
 from jaxde.algorithms._auto.schedule import Schedule
 from jaxde.parts import Context, Fitness, Module, Probe, Proposal, choose, take
 from jaxde.parts.phases import Ends
@@ -45,7 +45,7 @@ class Scouts(Module):
     def including(self, x: jax.Array, values: jax.Array, are_scouts: jax.Array) -> "Scouts":
         seen = jnp.where(are_scouts, values, np.inf)
         least, index = jnp.min(seen, axis=1), jnp.argmin(seen, axis=1)
-        found = take(x.reshape(LANES * _ROWS, -1), index + _ROWS * np.arange(LANES))
+        found = take(x.reshape(values.size, -1), index + _ROWS * np.arange(len(x)))
         point, value = choose(least < self.value, (found, least), (self.point, self.value))
         return self.replace(
             point=point, value=value, count=self.count + jnp.sum(are_scouts, axis=1, dtype=np.int32)
@@ -87,6 +87,11 @@ class Descents(Module):
             jnp.bool_(False),
         )
 
+    @property
+    def width(self) -> int:
+        """The lanes of each group."""
+        return len(self.probing.task)
+
     def restarted(
         self,
         point: jax.Array,
@@ -96,7 +101,7 @@ class Descents(Module):
         context: Context,
     ) -> "Descents":
         """With one descent from a point, and this many lanes open to more."""
-        first = (lax.iota(np.int32, LANES) == 0) & (value < np.inf)
+        first = (lax.iota(np.int32, self.width) == 0) & (value < np.inf)
         bend = magnitudes.bend_at(point, False, context)
         probing = self.probing.started(first, point[None], value, bend[None], is_independent)
         return self.replace(
@@ -126,9 +131,9 @@ class Descents(Module):
         # A search's own point is finished first. So, on a large budget, is the first sample's.
         is_alone = ~is_first | (context.num_evals < schedule.head_start(context))
         is_open &= ~(is_alone & self.is_seeded)
-        wants_scouts = is_open & (lax.iota(np.int32, LANES) < self.open[1]) & (own.count < wanted)
+        wants_scouts = is_open & (lax.iota(np.int32, self.width) < self.open[1]) & (own.count < wanted)
         scouts = wants_scouts[:, None] & ((lanes.task == Task.IDLE)[:, None] | (slot >= len(MULTIPLES)))
-        fresh = magnitudes.fresh_points((LANES, _ROWS), own.by_size[:, None], context)
+        fresh = magnitudes.fresh_points((self.width, _ROWS), own.by_size[:, None], context)
         x = choose(on_line, line, jnp.where(own.kept[:, None], context.best_point, fresh))
         return Proposal(
             x.reshape(-1, context.dim), ((on_line & is_new) | scouts).ravel(), scouts.ravel(), probe
@@ -141,10 +146,10 @@ class Descents(Module):
         assert proposal.probe is not None
         assert context.slope is not None
         probed = after_probe(self.probing, proposal.probe.point, context.slope, schedule, context)
-        x, scouts = proposal.x.reshape(LANES, _ROWS, -1), proposal.notes.reshape(LANES, _ROWS)
-        values = values.reshape(LANES, _ROWS)
+        x, scouts = proposal.x.reshape(self.width, _ROWS, -1), proposal.notes.reshape(self.width, _ROWS)
+        values = values.reshape(self.width, _ROWS)
         assert context.best_fitness is not None
-        is_best = jnp.all(x == context.best_point, axis=2) & ~proposal.active.reshape(LANES, _ROWS)
+        is_best = jnp.all(x == context.best_point, axis=2) & ~proposal.active.reshape(self.width, _ROWS)
         on_line = jnp.where(is_best, context.best_fitness.value, values)[:, : len(MULTIPLES)]
         lanes = after_line(self.searching, on_line, context)
         # A descent that lands on another's end has nothing to add.
@@ -167,7 +172,10 @@ class Descents(Module):
         )
         bend, is_independent = magnitudes.bend_at(own.point, own.by_size, context), ~jnp.any(own.kept, axis=1)
         lanes = lanes.started(is_ready & (own.value < np.inf), own.point, own.value, bend, is_independent)
-        kept, by_size = schedule.kept(self.starts, (LANES,), context), schedule.by_size((LANES,), context)
+        kept, by_size = (
+            schedule.kept(self.starts, (self.width,), context),
+            schedule.by_size((self.width,), context),
+        )
         own = choose(
             is_ready, Scouts(own.point, jnp.full_like(own.value, np.inf), 0 * own.count, kept, by_size), own
         )

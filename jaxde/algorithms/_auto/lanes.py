@@ -17,10 +17,14 @@ from jaxde.algorithms._auto.schedule import Schedule
 from jaxde.parts import Context, Module, Slope, choose
 from jaxde.parts.arrays import call_apart, short_sum
 
-LANES = 4
 # The multiples of a step that a round tries.
 MULTIPLES = np.array([0.3, 1.0, 3.0])
 _MOST_TRIES = 3
+
+
+def group_size(dim: int) -> int:
+    """The lanes of a group. More make fewer rounds, but idle on a tiny problem and are dear on a large."""
+    return 8 if 6 <= dim <= 50 else 4
 
 
 class Task(enum.IntEnum):
@@ -81,8 +85,9 @@ class Lanes(Module):
 
     @classmethod
     def idle(cls, dim: int, dtype: np.dtype[np.floating], value_dtype: np.dtype[np.floating]) -> "Lanes":
-        count, number, value = (jnp.zeros(LANES, kind) for kind in (np.int32, dtype, value_dtype))
-        vector, no = jnp.zeros((LANES, dim), dtype), jnp.zeros(LANES, bool)
+        lanes = group_size(dim)
+        count, number, value = (jnp.zeros(lanes, kind) for kind in (np.int32, dtype, value_dtype))
+        vector, no = jnp.zeros((lanes, dim), dtype), jnp.zeros(lanes, bool)
         return cls(
             task=count,
             point=vector,
@@ -90,7 +95,7 @@ class Lanes(Module):
             gradient=vector,
             unit=value,
             bias=vector,
-            inverse=jnp.zeros((LANES, dim, dim), dtype),
+            inverse=jnp.zeros((lanes, dim, dim), dtype),
             direction=vector,
             length=number,
             best_length=number,

@@ -10,7 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxde.algorithms._auto.magnitudes import drawn_by_size
-from jaxde.parts import Context, Module
+from jaxde.parts import Context, Module, static
 from jaxde.parts.size import EVALS_PER_DIMENSION
 
 _FEWEST_MEMBERS, _MOST_MEMBERS = 8, 1000
@@ -19,58 +19,58 @@ _LONG_BUDGET = 25_000
 
 
 class Schedule(Module):
-    """The constants, as leaves, so that `benchmarks/quality/auto_ablation.py` can switch each part off.
+    """The constants. They are fields so that `benchmarks/quality/auto_ablation.py` can switch each part off.
 
     Attributes:
         opening_share: The opening takes this share of what is left, divided by D, and at most half.
     """
 
-    opening_share: Any = 1.5
-    least_opening: Any = 60.0
-    most_opening: Any = 0.5
-    scouts: Any = 20
-    fit_grace: Any = 4
-    fit_slow: Any = 3e-2
-    fit_scouts: Any = 12
-    damping: Any = 0.2
-    easing: Any = 0.15
-    alone: Any = 0.06
-    second_opening: Any = 0.6
-    small_budget: Any = 1000.0
-    per_lane: Any = 25.0
-    iterations: Any = 100.0
-    lead: Any = 3.0
-    grace: Any = 8
-    slow: Any = 1e-3
-    forgetting: Any = 0.3
-    whole_starts: Any = 8
-    short: Any = 30.0
-    patience: Any = 200.0
-    patience_share: Any = 0.06
-    gridded_patience: Any = 0.2
-    scarce: Any = 2000.0
-    scarce_patience: Any = 0.5
-    cma_share: Any = 0.2
-    least_cma: Any = 2000.0
-    cma_size: Any = 3.0
-    cma_growth: Any = 1.5
-    cma_scale: Any = 0.12
-    least_search: Any = 100.0
-    least_long: Any = 500.0
-    cma_patience: Any = 1.0
-    cma_hopeless: Any = 1e-3
-    longest: Any = 2000.0
-    slowness: Any = 3.0
-    growth: Any = 0.5
-    hopeless: Any = 1e-3
-    ends_at: Any = 0.8
-    logarithmic_share: Any = 0.5
-    partial_share: Any = 0.75
-    kept_share: Any = 0.7
-    noisy_generations: Any = 120.0
-    noisy_scale: Any = 0.2
-    race_share: Any = 0.03
-    averaging: Any = 4.0
+    opening_share: float = static(default=1.5)
+    least_opening: float = static(default=60.0)
+    most_opening: float = static(default=0.5)
+    scouts: int = static(default=20)
+    fit_grace: int = static(default=4)
+    fit_slow: float = static(default=3e-2)
+    fit_scouts: int = static(default=12)
+    damping: float = static(default=0.2)
+    easing: float = static(default=0.15)
+    alone: float = static(default=0.06)
+    second_opening: float = static(default=0.6)
+    small_budget: float = static(default=1000.0)
+    per_lane: float = static(default=25.0)
+    iterations: float = static(default=100.0)
+    lead: float = static(default=3.0)
+    grace: int = static(default=8)
+    slow: float = static(default=1e-3)
+    forgetting: float = static(default=0.3)
+    whole_starts: int = static(default=8)
+    short: float = static(default=30.0)
+    patience: float = static(default=200.0)
+    patience_share: float = static(default=0.06)
+    gridded_patience: float = static(default=0.2)
+    scarce: float = static(default=2000.0)
+    scarce_patience: float = static(default=0.5)
+    cma_share: float = static(default=0.2)
+    least_cma: float = static(default=2000.0)
+    cma_size: float = static(default=3.0)
+    cma_growth: float = static(default=1.5)
+    cma_scale: float = static(default=0.12)
+    least_search: float = static(default=100.0)
+    least_long: float = static(default=500.0)
+    cma_patience: float = static(default=1.0)
+    cma_hopeless: float = static(default=1e-3)
+    longest: float = static(default=2000.0)
+    slowness: float = static(default=3.0)
+    growth: float = static(default=0.5)
+    hopeless: float = static(default=1e-3)
+    ends_at: float = static(default=0.8)
+    logarithmic_share: float = static(default=0.5)
+    partial_share: float = static(default=0.75)
+    kept_share: float = static(default=0.7)
+    noisy_generations: float = static(default=120.0)
+    noisy_scale: float = static(default=0.2)
+    race_share: float = static(default=0.03)
+    averaging: float = static(default=4.0)
 
     def members(self, dim: int, length: Any, numbers: Any = jnp) -> Any:
         """The first size of a DE: RDEx's 18 D at the usual budget."""

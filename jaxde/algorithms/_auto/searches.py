@@ -82,7 +82,7 @@ class Sweeping:
         self, population: Population, memory: Memory, proposal: Proposal, fitness: Fitness, context: Context
     ) -> Run:
         assert memory.sweep is not None
-        sweep, has_leapt = memory.sweep.update(proposal.x, fitness, _strict(context))
+        sweep, has_leapt = memory.sweep.update(proposal, fitness, _strict(context))
         clock = memory.clock.replace(start=jnp.where(has_leapt, context.num_evals, memory.clock.start))
         return population, _ended(memory.replace(sweep=sweep, clock=clock), clock.is_late(context))
 

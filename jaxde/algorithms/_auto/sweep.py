@@ -9,19 +9,26 @@ from jax import lax
 
 from jaxde.algorithms._auto.surrogate import MOST_VARIABLES, Surrogate, is_score, variable_of_coordinates
 from jaxde.parts import Context, Fitness, Module, Population, Proposal, choose, take, when
+from jaxde.parts.draws import unit_interval
 
 # As shares of a range. A shorter move than a leap only refines, which descent does better.
 _SHORTEST, _LEAP = 3e-3, 2e-2
 _FEWEST_ROWS, _MOST_ROWS, _ROUNDS = 8, 256, 50
+_GOLDEN = np.uint32(0x9E3779B9)
 _CHOSEN, _PASSED_OVER = 0.75, 0.25
 
 
 class Sweep(Module):
-    """A point, its fitness, and the point that makes all of the last round's good moves at once."""
+    """A point, its fitness, and the point that makes all of the last round's good moves at once.
+
+    Attributes:
+        moves: The moves so far, counted from a random number.
+    """
 
     point: jax.Array
     fitness: Fitness
     merged: jax.Array
+    moves: jax.Array
     surrogate: Surrogate | None = None
 
     @classmethod
@@ -39,12 +46,12 @@ class Sweep(Module):
             and not context.is_fit
         ):
             surrogate = Surrogate.of(sample.x, sample.fitness.value, width, context)
-        return cls(context.best_point, best, context.best_point, surrogate)
+        return cls(context.best_point, best, context.best_point, context.draws.bits(), surrogate)
 
     def restarted(self, best: Fitness, is_scarce: Any, context: Context) -> "Sweep":
         """From the best point, and led by the model if evaluations are scarce."""
         surrogate = self.surrogate and self.surrogate.replace(is_on=jnp.asarray(is_scarce))
-        return Sweep(context.best_point, best, context.best_point, surrogate)
+        return Sweep(context.best_point, best, context.best_point, context.draws.bits(), surrogate)
 
     def propose(self, rows: int, patience: jax.Array, context: Context) -> Proposal:
         """The merged point if it is new, and then the point with one coordinate after another moved.
@@ -53,9 +60,11 @@ class Sweep(Module):
         """
         rows = max(rows, min(context.dim, _MOST_ROWS))
         draws, index = context.draws, lax.iota(np.int32, rows)
-        coordinate = (draws.below(context.dim) + index) % context.dim
+        number = self.moves + index.astype(np.uint32)
+        coordinate = (number % context.dim).astype(np.int32)
         old, lower, upper = take((self.point, context.lower, context.upper), coordinate)
-        side = draws.uniform(rows, -1, 1)
+        # Steps of the golden ratio leave no wide gap among a coordinate's moves, as random ones would.
+        side = 2 * unit_interval((number // context.dim + number % context.dim) * _GOLDEN, context.dtype) - 1
         shortest: Any = _SHORTEST
         if context.spacing is not None:
             shortest = jnp.maximum(take(context.spacing, coordinate) / (upper - lower), _SHORTEST)
@@ -81,9 +90,9 @@ class Sweep(Module):
             x, count = when(model.is_on, chosen, x), jnp.where(model.is_on, model.width, count)
         return Proposal(x, count)
 
-    def update(self, x: jax.Array, fitness: Fitness, context: Context) -> tuple["Sweep", jax.Array]:
+    def update(self, proposal: Proposal, fitness: Fitness, context: Context) -> tuple["Sweep", jax.Array]:
         """The sweep after a round, and whether it leapt."""
-        better = context.order.better(fitness, self.fitness)
+        x, better = proposal.x, context.order.better(fitness, self.fitness)
         moved = better[:, None] & (x != self.point)
         merged = jnp.where(jnp.any(moved, axis=0), jnp.max(jnp.where(moved, x, -np.inf), axis=0), self.point)
         if context.spacing is not None:
@@ -100,4 +109,5 @@ class Sweep(Module):
         if model is not None:
             rows = slice(model.width)
             model = when(model.is_on, lambda old: old.told(x[rows], fitness.value[rows], context), model)
-        return Sweep(point, best, merged, model), leapt
+        moves = self.moves + jnp.sum(proposal.active, dtype=np.uint32)
+        return Sweep(point, best, merged, moves, model), leapt
