@@ -163,6 +163,7 @@ class Context:
         reports_nan: Whether the engine warns of NaN in a proposal, which a repair should then leave there.
         best_fitness: The plain fitness of `best_point`: without a penalty, and with any violation.
         plain: In `update`, the plain fitness of the proposal's rows.
+        outputs: In `update`, the raw objective, inequalities and equalities of those rows.
         noisy: The problem's `noisy`: False, True or "common".
         spacing: The step of each variable's grid, 0 for a continuous one; None if all are continuous.
         categories: For each category, the coordinates of its choices' scores. The highest is chosen.
@@ -196,6 +197,7 @@ class Context:
     encode: Callable[[jax.Array], jax.Array] = jnp.asarray
     categories: tuple[range, ...] = ()
     is_logarithm: Any = np.False_
+    outputs: tuple[jax.Array, jax.Array, jax.Array] | None = None
 
     @property
     def dim(self) -> int:

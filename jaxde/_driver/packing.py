@@ -50,12 +50,13 @@ class Packing(Generic[_Tree]):
         groups: list[list[Any]] = [[] for _ in self.dtypes]
         for leaf, (which, _, _) in zip(jax.tree.leaves(tree), self.places, strict=True):
             groups[which].append(leaf)
-        return [
+        vectors: list[Any] = [
             np.concatenate([*map(np.ravel, group)])
             if on_host and isinstance(dtype, np.dtype)
             else lax.concatenate([lax.reshape(leaf, (leaf.size,)) for leaf in group], 0)
             for dtype, group in zip(self.dtypes, groups, strict=True)
         ]
+        return vectors
 
     def unpack(self, vectors: Vectors, on_host: bool = False) -> _Tree:
         """The tree. Only JAX can hold the random keys that a custom algorithm may keep."""

@@ -162,7 +162,8 @@ class Programs:
             lambda: self._tell(phase, is_exact, leaves, vectors, *told),
             lambda: (vectors, no_figures),
         )
-        return vectors, figures, *self.plain_ask(phase, is_exact)(leaves, vectors)
+        batch, request = self.plain_ask(phase, is_exact)(leaves, vectors)
+        return vectors, figures, batch, request
 
     def _hand_over(self, leaves: Leaves, vectors: Vectors) -> tuple[Vectors, jax.Array]:
         algorithm, model, _ = self._setting.unflatten(leaves)

@@ -18,6 +18,7 @@ from jaxde._engine.model import Model, Outputs, Trace
 from jaxde._engine.probing import Derivatives, at_centres, of_residual_rows, of_residuals, with_neighbours
 
 TILE_ROWS = 32
+_FEW_CONSTRAINTS = 8
 
 
 def evaluate(
@@ -75,7 +76,19 @@ def is_forward_differentiable(model: Model) -> bool:
 def autodiff(model: Model) -> Callable[[jax.Array], Outputs] | None:
     """The derivatives of the outputs at one searched point, or None if JAX cannot give them."""
     mode = _mode(model)
-    return None if mode is None else mode(lambda point: model.at_point(model.space.decode(point)))
+    if mode is None:
+        return None
+
+    def outputs(point: jax.Array) -> Outputs:
+        return model.at_point(model.space.decode(point))
+
+    constraints = sum(output.size for output in model.traces[0].output_shapes[1:])
+    if mode is jax.jacfwd or constraints <= _FEW_CONSTRAINTS:
+        return mode(outputs)  # type: ignore[no-any-return]
+    # Together, each constraint's pass would go through the objective too.
+    has_more_rows = constraints > model.space.dim and is_forward_differentiable(model)
+    jacobians = (jax.jacfwd if has_more_rows else jax.jacrev)(lambda point: outputs(point)[1:])
+    return lambda point: (jax.jacrev(lambda point: outputs(point)[0])(point), *jacobians(point))
 
 
 def _mode(model: Model) -> Callable[..., Any] | None:

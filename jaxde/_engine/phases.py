@@ -209,10 +209,11 @@ def _own_round(
     def head(tree: _Tree, rows: int | slice) -> _Tree:
         return jax.tree.map(lambda leaf: leaf[rows], tree)  # type: ignore[no-any-return]
 
-    x, active, fitness, plain = head((padded.x, padded.active, fitness, context.plain), slice(len(own.x)))
+    by_row = (padded.x, padded.active, fitness, context.plain, context.outputs)
+    x, active, fitness, plain, outputs = head(by_row, slice(len(own.x)))
     probe, slope = own.probe, None
     if probe is not None and padded.probe is not None:
         rows = slice(len(probe.point)) if probe.point.ndim > 1 else 0
         probe, slope = probe.replace(point=padded.probe.point[rows]), head(context.slope, rows)
     own = own.replace(x=x, active=active, probe=probe, spare=own.spare and padded.spare)
-    return own, fitness, dataclasses.replace(context, slope=slope, plain=plain)
+    return own, fitness, dataclasses.replace(context, slope=slope, plain=plain, outputs=outputs)

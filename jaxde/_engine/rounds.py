@@ -167,8 +167,12 @@ def tell(
     told = records.record(state, batch._points, plain, batch.active, batch._count, space)
     first_trial = len(batch.active) - len(proposal.x)
     plain_trials = _rows(plain.or_worst(batch.active), first_trial, None)
-    context = dataclasses.replace(make_context(algorithm, model, told, Purpose.UPDATE), plain=plain_trials)
-    fitness = told_fitness(algorithm, model, _rows(outputs, first_trial, None), proposal.active)
+    of_trials, context = (
+        _rows(outputs, first_trial, None),
+        make_context(algorithm, model, told, Purpose.UPDATE),
+    )
+    context = dataclasses.replace(context, plain=plain_trials, outputs=of_trials)
+    fitness = told_fitness(algorithm, model, of_trials, proposal.active)
 
     if (probes := batch._probes) is not None:
         at_centres = probing.at_centres(probes, outputs)

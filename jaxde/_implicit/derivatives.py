@@ -17,7 +17,7 @@ from jaxde._engine.model import Model
 from jaxde._engine.suite import Suite, stacked, unstacked
 from jaxde._implicit.calculus import Calculus
 from jaxde._implicit.stationary import Stationary, locate
-from jaxde.parts._quadratic import dot, finite_or_zero
+from jaxde.parts.quadratic import dot, finite_or_zero
 
 # The flat best point, its value, its violation, and the histories of those two.
 _Found = tuple[jax.Array, jax.Array, jax.Array, tuple[jax.Array | None, jax.Array | None]]

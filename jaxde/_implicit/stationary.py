@@ -16,7 +16,7 @@ from jaxde._core.module import Module
 from jaxde._core.population import into_box
 from jaxde._engine.model import Model
 from jaxde._implicit.calculus import Calculus
-from jaxde.parts._quadratic import as_inequalities, constrained_step, dot, finite_or_zero
+from jaxde.parts.quadratic import as_inequalities, constrained_step, dot, finite_or_zero
 
 _MOST_STEPS = 50
 # As shares of each range.

@@ -113,7 +113,10 @@ def _trade(preset: parts.Control, **fields: Any) -> parts.DE:
 
 def upgraded_auto(evolution: object, **fields: Any) -> parts.Algorithm:
     """The default, whose only settings were the first sample and the constraint handling."""
-    return algorithms.auto().replace(**fields)
+    is_default = repr(fields["constraint_handling"]) == repr(parts.Epsilon())
+    return algorithms.auto(
+        init=fields["sampling"], constraint_handling=None if is_default else fields["constraint_handling"]
+    ).replace(name=fields["name"])
 
 
 class _Retired:

@@ -32,8 +32,10 @@ _PLACES = {
     "jaxde.algorithms._cma.gaussian": {"cma/rates": "Rates", "cma/gaussian": "Gaussian"},
     "jaxde.algorithms._auto.evolution": {
         "evolution/box-evolution": "BoxEvolution",
-        "evolution/episode-level": "EpisodeLevel",
     },
+    "jaxde.algorithms._auto.walk": {"auto/walk": "Walk"},
+    "jaxde.algorithms._auto.path": {"auto/line": "Line"},
+    "jaxde.algorithms._auto.watched": {"auto/watched": "Watched"},
     "jaxde.algorithms._auto.schedule": {"schedule/schedule": "Schedule"},
     "jaxde.algorithms._auto.surrogate": {"auto/surrogate": "Surrogate"},
     "jaxde.algorithms._auto.sweep": {"sweep/sweep": "Sweep"},

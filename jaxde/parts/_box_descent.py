@@ -15,7 +15,7 @@ import numpy as np
 from jaxde._core.fitness import choose
 from jaxde._core.population import Context, Slope
 from jaxde.parts._descent import Descent, Line, parabola_minimum, precision, unit_of, widths
-from jaxde.parts._quadratic import finite_or_zero
+from jaxde.parts.quadratic import finite_or_zero
 
 # As a share of the box: short enough to stay in the basin.
 _FIRST_STEP = 1e-3

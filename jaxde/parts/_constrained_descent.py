@@ -12,7 +12,7 @@ from jaxde._core.fitness import choose
 from jaxde._core.population import Context, Slope, into_box
 from jaxde.parts._box_descent import Steer
 from jaxde.parts._descent import Binding, Descent, parabola_minimum, precision, unit_of, widths
-from jaxde.parts._quadratic import as_inequalities, constrained_step, dot, finite_or_zero
+from jaxde.parts.quadratic import as_inequalities, constrained_step, damped_change, dot, finite_or_zero
 
 # As shares of the box.
 _FIRST_STEP, _LONGEST_STEP = 1e-2, 0.25
@@ -93,7 +93,7 @@ def after_probe(descent: Descent, slope: Slope, context: Context) -> Descent:
         finished=descent.is_new | (line.tries >= _MOST_TRIES),
     )
 
-    change = _damped(moved, pull - line.gradient, line.length * binding.bend)
+    change = damped_change(moved, pull - line.gradient, line.length * binding.bend)
     curvature = choose(
         descent.is_new,
         descent.curvature.replace(scale=jnp.asarray(_FIRST_STEP, context.dtype)),
@@ -142,10 +142,3 @@ def after_optimizer_probe(descent: Descent, slope: Slope, context: Context, stee
         | (here.is_feasible & jnp.all(residual * size == 0))
         | ~jnp.all(jnp.isfinite(step) & jnp.isfinite(slope.outputs[0])),
     )
-
-
-def _damped(step: jax.Array, change: jax.Array, expected: jax.Array) -> jax.Array:
-    """Powell's damping: a Lagrangian may curve downwards, so keep a fifth of the expected curvature."""
-    found, assumed = dot(step, change), dot(step, expected)
-    share = jnp.where((found < 0.2 * assumed) & (assumed > 0), 0.8 * assumed / (assumed - found), 1)
-    return share * change + (1 - share) * expected

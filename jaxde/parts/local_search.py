@@ -13,7 +13,7 @@ from jaxde._core.module import Module, static
 from jaxde._core.population import Context, Slope, into_box
 from jaxde.parts import _box_descent, _constrained_descent
 from jaxde.parts._descent import Binding, Curvature, Descent, Line
-from jaxde.parts._quadratic import finite_or_zero
+from jaxde.parts.quadratic import finite_or_zero
 
 __all__ = ["Descent", "LocalSearch"]
 

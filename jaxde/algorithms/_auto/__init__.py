@@ -30,7 +30,7 @@ def auto(
         gradient: "autodiff" (the default) takes gradients from JAX where it can. "differences" never
             differentiates the functions, which suits one whose derivative is wrong or slow to compile.
         init: The first sample, as in `de`.
-        constraint_handling: As in `de`.
+        constraint_handling: As in `de`, to use in place of its DE's own ε, which is CL-SRDE's.
     """
     batch_size = 1 if batch_size is None else check_count("batch_size", batch_size)
     evolution = BoxEvolution(
@@ -48,5 +48,6 @@ def auto(
             "gradient", "autodiff" if gradient is None else gradient, ("autodiff", "differences")
         ),
         sampling=init,
-        constraint_handling=constraint_handling,
+        relaxes=constraint_handling is None,
+        constraint_handling="feasibility" if constraint_handling is None else constraint_handling,
     )

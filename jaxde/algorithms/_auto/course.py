@@ -12,6 +12,8 @@ from jaxde.algorithms._auto.schedule import Schedule
 from jaxde.algorithms._auto.surrogate import variable_of_coordinates
 from jaxde.parts import Context, Fitness, Order, take
 
+_CLEAR_GAIN = 1e-3
+
 
 class Step(NamedTuple):
     """The next phase.
@@ -62,18 +64,32 @@ def next_step(schedule: Schedule, memory: Memory, record: Fitness, left: jax.Arr
     # A descent from the first sample would spend a scarce budget on the wrong choices.
     descends &= ~(is_scarce & (clock.episodes == 0))
 
-    opening = schedule.opening(dim, left, context.is_fit) * (continuous**2 if has_lanes else 1)
+    opening = schedule.opening(left, context) * continuous**2
     series_end = jnp.where(clock.kind == Kind.LONG, spent + opening, clock.series_end)
     series_end = jnp.where(clock.kind == Kind.SWEEP, spent + schedule.cma(dim, left), series_end)
+    goes_on: jax.Array | bool = False
+    if not has_lanes:
+        # A series lasts for as long as its descents make clear gains, and takes what is too little for a DE.
+        has_leapt = (last == Kind.SHORT) & (clock.kind == Kind.DESCENT) & _is_far_better(record, clock.record)
+        series_end = jnp.maximum(
+            series_end, has_leapt * (spent + schedule.persistence * continuous**2 * left)
+        )
+        goes_on = (spent < series_end) | (
+            (left < schedule.least_walk_long * dim) & (left < spent) & (continuous > 0)
+        )
     kind = jnp.where(
         has_evolved,
-        jnp.where((spent < series_end) & (not has_lanes), Kind.SHORT, Kind.SWEEP),
+        jnp.where(goes_on, Kind.SHORT, Kind.SWEEP),
         jnp.where((last == Kind.SWEEP) & has_cma, Kind.CMA, Kind.LONG),
     )
     kind = jnp.where(descends | is_last | is_unbeaten, Kind.DESCENT, kind).astype(np.int32)
     opening = jnp.where(has_evolved, opening, is_unbeaten * schedule.second_opening * left)
     lengths = {
-        Kind.DESCENT: jnp.where(is_last, left, opening) if has_lanes else schedule.descent(dim),
+        Kind.DESCENT: jnp.where(is_last, left, opening)
+        if has_lanes
+        else schedule.descent(dim)
+        if has_cma
+        else left,
         # Every second short episode is just its sample.
         Kind.SHORT: jnp.where(clock.episodes % 2 == 0, jnp.minimum(schedule.short * dim, left / 4), 0),
         Kind.SWEEP: schedule.sweep(dim, left, 1 - continuous, is_scarce),
@@ -88,5 +104,13 @@ def next_step(schedule: Schedule, memory: Memory, record: Fitness, left: jax.Arr
         is_scarce=is_scarce,
         from_best=is_record | ~has_evolved,
         # A CMA run that ended by itself has been counted already.
-        is_independent=has_evolved | ((last == Kind.CMA) & is_record & clock.is_late(context)),
+        is_independent=(has_evolved & (has_lanes | (clock.episodes == 0) | clock.is_independent))
+        | ((last == Kind.CMA) & is_record & clock.is_late(context)),
     )
+
+
+def _is_far_better(new: Fitness, old: Fitness) -> jax.Array:
+    falls = old.value - new.value > _CLEAR_GAIN * jnp.abs(new.value)
+    if new.violation is None or old.violation is None:
+        return falls
+    return jnp.where(old.violation > 0, new.violation < 0.9 * old.violation, falls)

@@ -21,21 +21,23 @@ from jaxde.algorithms._auto.rounds import Round, generation_size
 from jaxde.algorithms._auto.schedule import Schedule, population_rows, sample_size
 from jaxde.algorithms._auto.surrogate import USUAL_WIDTH
 from jaxde.algorithms._auto.sweep import Sweep
+from jaxde.algorithms._auto.walk import Walk
 from jaxde.algorithms._cma.gaussian import MOST_FULL, Gaussian, folded, usual_size
 from jaxde.parts import (
     BETWEEN,
     Context,
     Descent,
-    Epsilon,
     Fitness,
     LocalSearch,
     Phases,
     Population,
+    Size,
     choose,
     static,
     take,
 )
 from jaxde.parts.phases import Estimate, Phase
+from jaxde.parts.success_parts import AveragedRates, PowerScale, RankedMutation
 
 _CMA_SIZES, _NOISY_ROWS = 8, 256
 _MOST_COMMON_DRAWS = 200
@@ -47,6 +49,7 @@ class Cycle(Phases, kw_only=True):
     evolution: BoxEvolution
     batch_size: int = static(default=1)
     gradient: str = static(default="autodiff")
+    relaxes: bool = static(default=True)
 
     @property
     def schedule(self) -> Schedule:
@@ -80,8 +83,7 @@ class Cycle(Phases, kw_only=True):
             is_over=jnp.bool_(True),
             start=context.num_evals,
             length=zero,
-            series_end=context.num_evals
-            + self.schedule.opening(context.dim, self._left(top, context), context.is_fit),
+            series_end=context.num_evals + self.schedule.opening(self._left(top, context), context),
             episodes=jnp.int32(0),
             record=record.or_worst(False),
             earlier=record.or_worst(False).value,
@@ -89,9 +91,13 @@ class Cycle(Phases, kw_only=True):
             is_independent=jnp.bool_(False),
             ends_generation=jnp.bool_(False),
         )
-        descent: Descents | Descent = LocalSearch().idle(top)
-        if is_box and context.dim <= MOST_VARIABLES:
+        descent: Descents | Descent | Walk
+        if not is_box:
+            descent = _blank(lambda: Walk.at(context.best_point, record, context))
+        elif context.dim <= MOST_VARIABLES:
             descent = Descents.idle(context, record.value.dtype)
+        else:
+            descent = LocalSearch().idle(top)
         seen = None
         if is_quiet and context.spacing is not None:
             seen = Seen.empty().add(population.x, jnp.ones(sample, bool), context)
@@ -146,10 +152,11 @@ class Cycle(Phases, kw_only=True):
             self._de(memory.gaussian is not None),
             fresh_points(rows, self.schedule.by_size(rows, context), context),
         )
-        if isinstance(memory.descent, Descent) and memory.gaussian is not None:
-            x = jnp.where(
-                (kind == Kind.SHORT) & self.schedule.kept(clock.episodes, (), context), context.best_point, x
-            )
+        if isinstance(memory.descent, Descent | Walk):
+            near = self.schedule.near_best(x, clock.episodes, context)
+            is_near = (kind == Kind.SHORT) & jnp.any(near != x)
+            x = jnp.where(is_near, near, x)
+            clock = clock.replace(is_independent=jnp.where(is_search, ~is_near, clock.is_independent))
         size = de.planned_size(population, self.schedule.clock(context, context.num_evals, length))
         fresh = population.replace(x=x, fitness=population.fitness.or_worst(False), size=size)
         memory = memory.replace(clock=clock, evolution=de.first_memory(fresh, context))
@@ -174,7 +181,7 @@ class Cycle(Phases, kw_only=True):
         descending = (
             searches.Descending(schedule)
             if isinstance(memory.descent, Descents)
-            else searches.DescendingAlone()
+            else searches.DescendingAlone(schedule)
         )
         return [
             ((Kind.DESCENT,), descending),
@@ -192,10 +199,12 @@ class Cycle(Phases, kw_only=True):
         member = take((population.x, population.fitness), jnp.int32(0))
         point, fitness = choose(step.from_best, (context.best_point, record), member)
         if isinstance(descent, Descents):
-            lanes = self.schedule.lanes(context.dim, context.num_evals + left, context.is_fit)
+            lanes = self.schedule.lanes(context.num_evals + left, context)
             lanes = jnp.clip(lanes, self.batch_size // 4, 2 * group_size(context.dim))
             value = jnp.where(step.descends, fitness.value, np.inf)
             descent = descent.restarted(point, value, step.is_independent, lanes, context)
+        elif isinstance(descent, Walk):
+            descent = Walk.at(point, fitness, context)
         elif descent is not None:
             descent = LocalSearch().restart(descent, point).replace(fitness=fitness)
         if gaussian is not None:
@@ -260,8 +269,15 @@ class Cycle(Phases, kw_only=True):
     def _de(self, is_box: bool) -> Any:
         if is_box:
             return self.evolution
-        method = self.constraint_handling
-        return ConstrainedEvolution(self.schedule, method if isinstance(method, Epsilon) else None)
+        return ConstrainedEvolution(
+            size=Size(None, 4),
+            control=AveragedRates(5, PowerScale()),
+            mutation=RankedMutation(),
+            repair="midpoint",
+            batch=self._whole_batches(32),
+            share=self.schedule.relaxed_share if self.relaxes else None,
+            schedule=self.schedule,
+        )
 
     def _left(self, population: Population, context: Context) -> jax.Array:
         """The evaluations that are still to spend, under either kind of limit."""

@@ -11,6 +11,7 @@ from jaxde.algorithms._auto.descents import Descents
 from jaxde.algorithms._auto.noise import Averages
 from jaxde.algorithms._auto.novelty import Seen
 from jaxde.algorithms._auto.sweep import Sweep
+from jaxde.algorithms._auto.walk import Walk
 from jaxde.algorithms._cma.gaussian import Gaussian
 from jaxde.parts import Context, Descent, Fitness, Module
 
@@ -66,7 +67,7 @@ class Memory(Module):
     """The clock and the memory of each search. What a problem has no use for is None."""
 
     clock: Clock
-    descent: Descents | Descent | None
+    descent: Descents | Descent | Walk | None
     sweep: Sweep | None
     gaussian: Gaussian | None
     evolution: Any

@@ -10,7 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxde.algorithms._auto.magnitudes import drawn_by_size
-from jaxde.parts import Context, Module, static
+from jaxde.parts import Context, Module, reflect, static
 from jaxde.parts.size import EVALS_PER_DIMENSION
 
 _FEWEST_MEMBERS, _MOST_MEMBERS = 8, 1000
@@ -70,6 +70,21 @@ class Schedule(Module):
     noisy_generations: float = static(default=120.0)
     noisy_scale: float = static(default=0.2)
     race_share: float = static(default=0.03)
+    first_step: float = static(default=1e-2)
+    slow_restoring: float = static(default=0.05)
+    walk_grace: int = static(default=8)
+    walk_slow: float = static(default=2e-2)
+    constrained_opening: float = static(default=0.07)
+    least_walks: float = static(default=20.0)
+    constrained_ends_at: float = static(default=1.0)
+    after_long: float = static(default=0.15)
+    least_hop: float = static(default=0.02)
+    most_hop: float = static(default=0.3)
+    shaken_share: float = static(default=0.6)
+    relaxed_share: float = static(default=0.4)
+    relaxed_share_of_equalities: float = static(default=0.85)
+    persistence: float = static(default=0.04)
+    least_walk_long: float = static(default=2000.0)
     averaging: float = static(default=4.0)
 
     def members(self, dim: int, length: Any, numbers: Any = jnp) -> Any:
@@ -77,14 +92,17 @@ class Schedule(Module):
         size = 18 * dim * (length / (EVALS_PER_DIMENSION * dim)) ** self.growth
         return numbers.clip(size, _FEWEST_MEMBERS, _MOST_MEMBERS)
 
-    def opening(self, dim: int, left: jax.Array, is_fit: bool) -> jax.Array:
+    def opening(self, left: jax.Array, context: Context) -> jax.Array:
         """The length of a series of descents from random points."""
+        dim = context.dim
         length = jnp.maximum(self.opening_share / dim * left, self.least_opening * dim)
-        return 0.8 * left if is_fit else jnp.minimum(length, self.most_opening * left)
+        if is_constrained(context):
+            length = jnp.maximum(self.constrained_opening * left, self.least_walks * dim * (dim + 6))
+        return 0.8 * left if context.is_fit else jnp.minimum(length, self.most_opening * left)
 
-    def lanes(self, dim: int, budget: jax.Array, is_fit: bool) -> jax.Array:
+    def lanes(self, budget: jax.Array, context: Context) -> jax.Array:
         """How many descents to run at once, so that each lane has time for a few."""
-        return jnp.ceil(self.opening(dim, budget, is_fit) / (self.per_lane * (dim + 6))).astype(np.int32)
+        return jnp.ceil(self.opening(budget, context) / (self.per_lane * (context.dim + 6))).astype(np.int32)
 
     def sweep(self, dim: int, left: jax.Array, gridded: ArrayLike, is_scarce: ArrayLike) -> jax.Array:
         """How long a sweep goes on without a leap."""
@@ -100,9 +118,9 @@ class Schedule(Module):
 
     def long(self, dim: int, left: jax.Array, is_slow: bool) -> jax.Array:
         """The length of a long DE."""
-        return jnp.minimum(
-            self.before_descent(dim, left), self.longest * dim**2 * (self.slowness if is_slow else 1)
-        )
+        if not is_slow:
+            return jnp.minimum(self.before_descent(dim, left), self.longest * dim**2)
+        return jnp.minimum((1 - self.after_long) * left, self.slowness * self.longest * dim**2)
 
     def before_descent(self, dim: int, left: jax.Array) -> jax.Array:
         """What a search may take, and leave enough for the descent that follows it."""
@@ -142,10 +160,24 @@ class Schedule(Module):
         )
         return jnp.asarray(is_kept & (np.arange(dim) != draws.below(dim, (*shape, 1))))
 
+    def near_best(self, fresh: jax.Array, starts: jax.Array, context: Context) -> jax.Array:
+        """A fresh sample, which may instead share some variables with the best point, or lie round it."""
+        draws, kept = context.draws, self.kept(starts, (), context)
+        scale = self.least_hop * (self.most_hop / self.least_hop) ** draws.uniform()
+        shaken = draws.normal(fresh.shape, context.best_point, scale * (context.upper - context.lower))
+        is_shaken = jnp.any(kept) & draws.chance(self.shaken_share)
+        shared = jnp.where(kept, context.best_point, fresh)
+        return jnp.where(is_shaken, reflect(shaken, fresh, context), shared)
+
     def clock(self, context: Context, start: jax.Array, length: jax.Array) -> Context:
         """The context of a DE that began at the count `start`."""
-        progress = self.ends_at * jnp.minimum((context.num_evals - start) / length, 1)
+        ends_at = self.constrained_ends_at if is_constrained(context) else self.ends_at
+        progress = ends_at * jnp.minimum((context.num_evals - start) / length, 1)
         return dataclasses.replace(context, max_evals=length, progress=progress.astype(context.dtype))
+
+
+def is_constrained(context: Context) -> bool:
+    return context.best_fitness is not None and context.best_fitness.violation is not None
 
 
 def sample_size(dim: int, max_evals: int | None) -> int:

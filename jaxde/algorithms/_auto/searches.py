@@ -11,6 +11,7 @@ from jaxde.algorithms._auto.descents import Descents
 from jaxde.algorithms._auto.memory import Memory, best_fitness
 from jaxde.algorithms._auto.noise import Tally
 from jaxde.algorithms._auto.schedule import Schedule
+from jaxde.algorithms._auto.walk import Walk
 from jaxde.algorithms._cma.gaussian import Gaussian, folded, usual_size
 from jaxde.parts import Context, Descent, Fitness, LocalSearch, Order, Population, Proposal, take, when
 from jaxde.parts.phases import Ends, Estimate, observed, one_end
@@ -49,23 +50,31 @@ class Descending:
 class DescendingAlone:
     """One descent, under constraints or in many variables."""
 
+    schedule: Schedule
+
     def propose(self, population: Population, memory: Memory, context: Context) -> Proposal:
-        assert isinstance(memory.descent, Descent)
+        assert isinstance(memory.descent, Descent | Walk)
         return memory.descent.proposal
 
     def update(
         self, population: Population, memory: Memory, proposal: Proposal, fitness: Fitness, context: Context
     ) -> Run:
-        assert isinstance(memory.descent, Descent)
-        descent = LocalSearch().update(memory.descent, take(fitness, jnp.int32(0)), _strict(context))
+        assert isinstance(memory.descent, Descent | Walk)
+        old, fitness = memory.descent, take(fitness, jnp.int32(0))
+        descent = (
+            old.update(self.schedule, fitness, context)
+            if isinstance(old, Walk)
+            else LocalSearch().update(old, fitness, context)
+        )
         return population, _ended(memory, descent.finished | memory.clock.is_late(context)).replace(
             descent=descent
         )
 
     def ended_searches(self, old: Memory, new: Memory, proposal: Proposal, context: Context) -> Ends:
         descent, clock = new.descent, new.clock
-        assert isinstance(descent, Descent)
-        return one_end(clock.is_over, descent.finished, clock.is_independent, descent.point, descent.fitness)
+        assert isinstance(descent, Descent | Walk)
+        has_converged = descent.is_closing if isinstance(descent, Walk) else descent.finished
+        return one_end(clock.is_over, has_converged, clock.is_independent, descent.point, descent.fitness)
 
 
 @dataclasses.dataclass(frozen=True)
