@@ -19,7 +19,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxde._core.fitness import take
-from jaxde._core.hardware import call_apart
+from jaxde._core.hardware import call_apart, on_cpu
 
 # Chebyshev fits by bit width, highest power first.
 # sin(πr)/r as a polynomial in r², for |r| ≤ 1/2.
@@ -159,7 +159,7 @@ def cos(x: Array) -> Array:
 def log(x: Array) -> Array:
     """ln(x) for x ≥ 0. At 0 it is that of the smallest normal number, so gradients stay finite."""
     x = x + jnp.finfo(x.dtype).tiny
-    result: Array = _log64(x) if x.dtype == np.float64 else jnp.log(x)
+    result: Array = _log64(x) if x.dtype == np.float64 and on_cpu() else jnp.log(x)
     return result
 
 

@@ -1,6 +1,6 @@
 """One study on one core and on several, with the default number of workers.
 
-    python -m benchmarks.speed.cores [--cores 2] [--dim 30] [--runs 51] [--cold]
+    python -m benchmarks.speed.cores [--cores 2] [--dim 30] [--runs 51] [--cold] [--solve]
 
 It needs `pip install 'jaxde[cec]'` and Linux. The study is L-SHADE on CEC 2017, and the time is
 that of the whole command without its report. Compiled programs come from the cache, unless --cold is given.
@@ -34,6 +34,32 @@ def stored(folder: Path) -> dict[str, bytes]:
     return {path.name: path.read_bytes() for path in [folder / "runs.csv", *folder.glob("batches/*")]}
 
 
+SOLVE = """
+import hashlib, time, jax, jaxde, numpy
+from jaxde import problems
+jax.config.update("jax_enable_x64", True)
+def timed():
+    start = time.perf_counter()
+    x = numpy.asarray(jaxde.solve(problems.get("cec2017/f5", 30), runs=50).x)
+    return time.perf_counter() - start, hashlib.sha256(x).hexdigest()
+(first, _), (warm, digest) = timed(), timed()
+print(first, warm, digest)
+"""
+
+
+def compare_solve(cores: list[int]) -> None:
+    def timed(cores: list[int]) -> list[str]:
+        pinned = ["taskset", "-c", ",".join(map(str, cores)), sys.executable, "-c", SOLVE]
+        return subprocess.check_output(pinned, text=True).split()
+
+    alone, together = timed(cores[:1]), timed(cores)
+    if alone[2] != together[2]:
+        sys.exit("The results depend on the number of cores.")
+    header("`solve(runs=50)`", "One core, s", f"{len(cores)} cores, s", "Faster by")
+    for name, one, many in zip(("cold", "warm"), map(float, alone), map(float, together), strict=False):
+        row(name, f"{one:.1f}", f"{many:.1f}", f"{one / many:.2f}×")
+
+
 def main() -> None:
     available = sorted(os.sched_getaffinity(0))
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
@@ -43,7 +69,10 @@ def main() -> None:
     parser.add_argument("--dim", default="30")
     parser.add_argument("--runs", default="51")
     parser.add_argument("--cold", action="store_true", help="compile in each timed command")
+    parser.add_argument("--solve", action="store_true", help="time `solve(runs=50)` on F5 instead")
     options = parser.parse_args()
+    if options.solve:
+        return compare_solve(available[: options.cores])
     flags = ["--problem", options.problems, "--algorithms", options.algorithms]
     flags += ["--dim", options.dim, "--runs", options.runs, *(["--no-cache"] if options.cold else [])]
 

@@ -88,9 +88,14 @@ class Program:
         """A shrinking population has a loop for each of its sizes, and phases have theirs inside one more."""
         loops = [line for line in self.lines["entry"] if " while(" in line]
         if has_phases:
-            bodies = [re.search(r"body=(%[\w.-]+)", line)[1] for line in loops]
-            loops = [line for body in bodies for line in self.lines[body] if " while(" in line]
-        return [self._launches_of(line) for line in loops]
+            loops = [inner for line in loops for inner in self.inside(line)]
+        # The rounds' own loop lies in one that turns only when a run ends. A hand-over has no such pair.
+        hand_over = loops[: has_phases and len(self.inside(loops[0])) != 1]
+        rounds = [inner for line in loops[len(hand_over) :] for inner in self.inside(line)]
+        return [self._launches_of(line) for line in (*hand_over, *rounds)]
+
+    def inside(self, loop):
+        return [line for line in self.lines[re.search(r"body=(%[\w.-]+)", loop)[1]] if " while(" in line]
 
 
 def main():

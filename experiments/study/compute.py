@@ -25,7 +25,9 @@ _BEYOND = np.concatenate([np.linspace(1, 2, TRACE_POINTS + 1)[1:], np.geomspace(
 Progress = Callable[[float], None]
 
 
-def compute(batch: Batch, problem: Problem, progress: Progress, mesh: Mesh | None) -> Arrays:
+def compute(
+    batch: Batch, problem: Problem, progress: Progress, mesh: Mesh | None, cores: Callable[[], int]
+) -> Arrays:
     """The arrays of a batch's file. `progress` is told the finished share, and may raise to stop."""
     configuration = batch.configuration
     if isinstance(call := configuration.algorithm, ExternalCall):
@@ -33,7 +35,8 @@ def compute(batch: Batch, problem: Problem, progress: Progress, mesh: Mesh | Non
         return _completed(
             batch, external.search(call, batch, Evaluator(configuration.task), counts, progress)
         )
-    return _completed(batch, _arrays(batch, launch(problem, _options(batch, progress, mesh))))
+    options = dataclasses.replace(_options(batch, progress, mesh), cores=cores)
+    return _completed(batch, _arrays(batch, launch(problem, options)))
 
 
 def compute_together(

@@ -13,6 +13,7 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxde._driver.cores import usable_cores
 from jaxde._saving.origin import tracer_digest
 from jaxde.experiments.study.compute import compute
 from jaxde.experiments.study.identity import Change, differences
@@ -113,7 +114,7 @@ class Judge:
             yield from (_describe_reads(read_anew) for _ in read_anew[:1])
             return
         problem = self._objectives[configuration].problem(task)
-        again = compute(batch, problem, lambda _: None, None)
+        again = compute(batch, problem, lambda _: None, None, usable_cores)
         if not _goes_alike(again, arrays, origin, whole=bool(read_anew)):
             yield from dict.fromkeys(map(str, changes))
             yield from (_describe_reads(read_anew) for _ in read_anew[:1])

@@ -50,9 +50,13 @@ def run_study(
             if configuration.failure:
                 display.warn(f"{configuration} cannot run. {configuration.failure}")
         batches = store.to_do
-        workers = min(workers or default_workers(batches), len(batches))
+        workers = workers or default_workers(batches)
         total = counted(store.stored + len(store.missing), "batch", "batches")
-        to_do = f"{len(batches)} to compute with {counted(workers, 'worker')}" if batches else "all done"
+        to_do = (
+            f"{len(batches)} to compute with {counted(min(workers, len(batches)), 'worker')}"
+            if batches
+            else "all done"
+        )
         where = f" in shard {part}" if part.count > 1 else ""
         display.say(f"{study.title}: {total} in {folder}, {to_do}{where}.")
         started = time.monotonic()

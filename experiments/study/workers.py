@@ -12,6 +12,7 @@ from jax.sharding import Mesh
 
 from jaxde._core.checks import check_count
 from jaxde._core.hardware import on_cpu
+from jaxde._driver.cores import usable_cores
 from jaxde._driver.devices import read_devices
 from jaxde._engine.memory import memory_size
 from jaxde.experiments.study.compute import compute, compute_together
@@ -54,10 +55,7 @@ def default_workers(batches: list[Batch]) -> int:
     """One for each core that this process may use, as far as memory allows. One feeds an accelerator."""
     if not on_cpu() or not batches:
         return 1
-    # It knows of affinity masks and containers' quotas.
-    from loky import cpu_count
-
-    return max(1, int(min(cpu_count(), memory_size() / max(batch.memory for batch in batches))))
+    return max(1, int(min(usable_cores(), memory_size() / max(batch.memory for batch in batches))))
 
 
 class _Stopped(BaseException):
@@ -65,7 +63,7 @@ class _Stopped(BaseException):
 
 
 class Workers:
-    """Computes the batches that a store has to do."""
+    """Computes the batches that a store has to do. Workers without a batch lend their cores to the rest."""
 
     def __init__(self, count: int, store: Store, display: Display, mesh: Mesh | None) -> None:
         self._count, self._store, self._display, self._mesh = count, store, display, mesh
@@ -82,7 +80,7 @@ class Workers:
         pool = ThreadPoolExecutor(self._count, "jaxde-study")
         with self._display.running():
             try:
-                for wave in waves(programs, self._batches, self._count):
+                for wave in waves(programs, self._batches, min(self._count, len(self._batches))):
                     if self._ended:
                         jax.clear_caches()
                     self._run_wave(wave, pool)
@@ -103,6 +101,9 @@ class Workers:
     def _under_way(self) -> list[Batch]:
         return [batch for _, batches in self._running.values() for batch in batches]
 
+    def _cores(self) -> int:
+        return max(1, min(self._count, usable_cores()) // max(len(self._running), 1))
+
     def _take(self, wave: Wave) -> tuple[Program, list[Batch]] | None:
         # One problem's runs do not fill an accelerator. A CPU gains nothing from more.
         room = 0 if on_cpu() else memory_size() / 2 / self._count
@@ -121,7 +122,15 @@ class Workers:
         try:
             with in_mode(tasks[0].dtype):
                 if len(batches) == 1:
-                    return [compute(batches[0], program.objectives.problem(tasks[0]), progress, self._mesh)]
+                    return [
+                        compute(
+                            batches[0],
+                            program.objectives.problem(tasks[0]),
+                            progress,
+                            self._mesh,
+                            self._cores,
+                        )
+                    ]
                 problems = [program.objectives.apart(task) for task in tasks]
                 return compute_together(batches, problems, progress, self._mesh)
         finally:

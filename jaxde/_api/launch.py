@@ -13,12 +13,14 @@ from jax import lax
 from jaxde._api import starting
 from jaxde._api.options import Options
 from jaxde._core.checks import is_traced, snapshot
+from jaxde._core.hardware import on_cpu
 from jaxde._core.notices import warn
 from jaxde._core.precision import check_precision
 from jaxde._core.problem import Problem, exact_space, with_space
 from jaxde._core.state import State
 from jaxde._driver import program
 from jaxde._driver.compiler import in_transformation
+from jaxde._driver.cores import Advance, on_cores
 from jaxde._driver.devices import placed
 from jaxde._driver.result import Result
 from jaxde._driver.split import SplitSearch, is_small
@@ -111,14 +113,15 @@ def _run(searched: Model | Suite, start: Any, stages: tuple[int, ...], runs: int
             start = program.start(
                 algorithm, searched, each if isinstance(searched, Suite) else each[0], start, mesh
             )
-        advance = functools.partial(program.advance, algorithm, searched, stages=stages, mesh=mesh)
+        advance: Advance = functools.partial(program.advance, algorithm, searched, stages=stages, mesh=mesh)
         if in_transformation(algorithm, searched, start):
             return advance(start, program.Pause.at())
         # In pieces, since Python sees Ctrl-C only between two compiled calls.
         kind = jax.tree.structure((algorithm, searched)), start.population.x.shape
-        return watch(
-            CompiledSearch(advance, jax.block_until_ready(start), kind), options.watcher, algorithm.name
-        )
+        start = jax.block_until_ready(start)
+        if runs > 1 and mesh is None and on_cpu():
+            advance = on_cores(advance, searched.models, start, options.cores)
+        return watch(CompiledSearch(advance, start, kind), options.watcher, algorithm.name)
 
 
 def _run_on_host(problem: Problem, options: Options) -> Result:

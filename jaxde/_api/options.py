@@ -10,6 +10,7 @@ from jax.sharding import Mesh
 
 from jaxde._core.checks import check_choice, check_count
 from jaxde._core.state import State
+from jaxde._driver.cores import usable_cores
 from jaxde._driver.devices import read_devices
 from jaxde._driver.result import Result
 from jaxde._driver.watch import Watcher, read_watcher
@@ -38,6 +39,8 @@ class Options:
     forgives: bool
     # For a list of problems: each one's own key, in place of `key`.
     keys: tuple[Key, ...] = ()
+    # The cores that the runs may use just now.
+    cores: Callable[[], int] = usable_cores
 
     @classmethod
     def read(

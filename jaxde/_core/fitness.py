@@ -1,5 +1,6 @@
 """How good points are, and the order among them."""
 
+import functools
 import operator
 from typing import Any, TypeVar
 
@@ -10,6 +11,7 @@ from jax import lax
 from jax.typing import ArrayLike
 
 from jaxde._core.batching import alone_or_batched
+from jaxde._core.hardware import on_cpu
 from jaxde._core.module import Module
 
 _Tree = TypeVar("_Tree")
@@ -19,11 +21,13 @@ _FEW_ROWS = 128
 
 def take(rows: Any, index: jax.Array) -> Any:
     """The given rows of every leaf. The indices are trusted, which makes this much faster than `[]`."""
+    return jax.tree.map(lambda leaf: _gather(jnp.asarray(leaf), index), rows)
 
-    def gather(leaf: jax.Array) -> jax.Array:
-        return jnp.asarray(leaf).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
-    return jax.tree.map(gather, rows)
+# Indexing is slow to trace, and this does it once for each shape.
+@functools.partial(jax.jit, inline=True)
+def _gather(leaf: jax.Array, index: jax.Array) -> jax.Array:
+    return leaf.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def choose(condition: ArrayLike, if_true: Any, if_false: Any) -> Any:
@@ -103,7 +107,8 @@ class Order:
     def argsort(self, fitness: Fitness, live: jax.Array | None = None) -> jax.Array:
         """Indices from best to worst, followed by the dead rows in their own order."""
         excess, value = self.excess(fitness), fitness.value
-        if excess is None and jax.dtypes.canonicalize_dtype(np.int64) == np.int64:
+        # A TPU cannot read a float64's bits.
+        if on_cpu() and excess is None and jax.dtypes.canonicalize_dtype(np.int64) == np.int64:
             return _packed_argsort(value, live)
         keys = [value] if excess is None else [excess, value]
         if live is not None:

@@ -7,6 +7,7 @@ population changes nothing for the live ones.
 """
 
 import enum
+import functools
 import math
 from typing import Any
 
@@ -39,6 +40,7 @@ def _word(value: int) -> np.uint32:
     return np.uint32(value % 2**32)
 
 
+@functools.partial(jax.jit, inline=True)
 def _hash(counter: jax.Array, second_key: jax.Array | np.uint32) -> jax.Array:
     state = (counter ^ (counter >> 16)) * _word(0x7FEB352D) + second_key
     state = (state ^ (state >> 15)) * _word(0x846CA68B)
@@ -187,6 +189,7 @@ def _ascending(indices: list[jax.Array]) -> list[jax.Array]:
     return ordered
 
 
+@functools.partial(jax.jit, inline=True)
 def _cot(angle: jax.Array) -> jax.Array:
     """The cotangent on (0, pi) to 1e-8. Unlike `jnp.tan` it vectorises on a CPU."""
 

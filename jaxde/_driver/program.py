@@ -18,6 +18,7 @@ from jaxde._core.module import Module
 from jaxde._core.state import Limits, State, counter_dtype, largest_count
 from jaxde._driver.compiler import tuned_jit
 from jaxde._driver.devices import each_run
+from jaxde._driver.loops import repeat
 from jaxde._driver.result import Result, summarise
 from jaxde._engine import records
 from jaxde._engine.algorithm import Algorithm
@@ -35,7 +36,10 @@ _WORTH_A_STAGE = 2e8
 
 
 class Pause(Module):
-    """Where the runs hand back to the host: at a share of the budget or a generation, whichever is first."""
+    """Where the runs hand back to the host: at a share of the budget or a generation, whichever is first.
+
+    The generation may be one for each run.
+    """
 
     progress: Any
     generation: Any
@@ -128,13 +132,17 @@ def advance(
     """Take each run to the pause or to its end."""
 
     def advance_runs(model: Model, state: State) -> State:
-        advance_run, common = (
-            functools.partial(_advance_run, stages=stages),
+        def advance_run(rounds: Rounds, algorithm: Algorithm, model: Model, pause: Pause, own: Any) -> State:
+            pause = pause if own[1] is None else pause.replace(generation=own[1])
+            return _advance_run(rounds, algorithm, model, pause, own[0], stages)
+
+        common, own = (
             (rounds, algorithm, model, pause),
+            (state, pause.generation if pause.generation.ndim else None),
         )
         if state.num_evals.ndim == 0:
-            return advance_run(*common, state)
-        return each_run(advance_run, common, state, runs_at_once(searched.models, stages[0]), mesh)  # type: ignore[no-any-return]
+            return advance_run(*common, own)
+        return each_run(advance_run, common, own, runs_at_once(searched.models, stages[0]), mesh)  # type: ignore[no-any-return]
 
     return summarise(searched.each(advance_runs, state))
 
@@ -162,7 +170,7 @@ def _loop(
 ) -> State:
     """Make rounds for as long as the run goes on: each phase in a loop of its own."""
     if not isinstance(algorithm, Phased):
-        return lax.while_loop(goes_on, lambda state: rounds.step(algorithm, model, state), state)
+        return repeat(functools.partial(rounds.step, algorithm, model), goes_on, state)
     count = len(algorithm.phases(state.memory))
 
     def due(state: State) -> jax.Array:
@@ -175,16 +183,12 @@ def _loop(
         # Under vmap the runs that are behind go first, so that the batch makes a phase together.
         earliest = -in_any_run(-number)
         for phase in range(count):
-
-            def one_round(carry: tuple[State, jax.Array], phase: int = phase) -> tuple[State, jax.Array]:
-                state = rounds.step(algorithm, model, carry[0], phase)
-                return state, due(state)
-
-            def lasts(carry: tuple[State, jax.Array], phase: int = phase) -> jax.Array:
-                return (carry[1] == phase) & (earliest == phase)
-
-            state, number = lax.while_loop(lasts, one_round, (state, number))
-        return state, number
+            state = repeat(
+                functools.partial(rounds.step, algorithm, model, phase=phase),
+                lambda state, phase=phase: (earliest == phase) & (due(state) == phase),  # type: ignore[misc]
+                state,
+            )
+        return state, due(state)
 
     def set_up(carry: tuple[State, jax.Array]) -> tuple[State, jax.Array]:
         state = hand_over(algorithm, model, carry[0])

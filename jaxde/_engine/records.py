@@ -22,7 +22,7 @@ def record(
     """Count a round's `spent` evaluations and keep what they found. Rows count as evaluated in order."""
     failed = state.num_failed
     if failed is not None:
-        failed += jnp.sum(active & (fitness.value == np.inf), dtype=failed.dtype)
+        failed += jnp.sum(active & (fitness.value == np.inf), dtype=np.int32)
     fitness = fitness.or_worst(active)
     num_evals = state.num_evals + spent
     winner = _PLAIN.argmin(fitness)

@@ -18,6 +18,7 @@ from typing import Any
 import jax
 
 from jaxde._core.checks import check_count
+from jaxde._driver.cores import usable_cores
 from jaxde._host.task import ADVICE, Answers, Chunk, Task
 
 # Cheap points travel together until they are worth the journey. Costly ones go alone, to balance the load.
@@ -49,14 +50,8 @@ def hire(workers: Any, task: Task) -> Workers:
         )
     if workers is not None and not hasattr(workers, "__float__"):
         raise TypeError(f"workers must be a number or a concurrent.futures.Executor, got {workers!r}.")
-    count = 1 if workers is None else _cores() if workers == -1 else check_count("workers", workers)
+    count = 1 if workers is None else usable_cores() if workers == -1 else check_count("workers", workers)
     return Workers(task) if count == 1 else _Processes(task, count)
-
-
-def _cores() -> int:
-    import loky
-
-    return int(loky.cpu_count())
 
 
 class _Parallel(Workers):

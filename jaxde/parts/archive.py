@@ -5,12 +5,11 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from jaxde._core.checks import check_choice, check_number
-from jaxde._core.fitness import take
 from jaxde._core.module import Module, static
 from jaxde._core.population import Context, Population
+from jaxde.parts.arrays import put
 
 
 class Stored(Module):
@@ -60,11 +59,7 @@ class Archive(Module):
         drawn = context.draws.below(capacity if self.overflow == "overwrite" else arrivals, len(x))
         slot = jnp.where(arrivals <= capacity, arrivals - 1, drawn)
         slot = jnp.where(success & (slot < capacity), slot, rows)
-        slot = lax.platform_dependent(
-            slot, cpu=lambda slot: slot, default=lambda slot: _last_wins(slot, rows)
-        )
-        written = stored.x.at[slot].set(x, mode="drop", wrap_negative_indices=False)
-        return Stored(written, jnp.minimum(arrivals[-1], capacity))
+        return Stored(put(stored.x, slot, x), jnp.minimum(arrivals[-1], capacity))
 
     def fit(self, stored: Stored, population: Population) -> Stored:
         """Drop what a smaller population leaves no room for."""
@@ -75,10 +70,3 @@ class Archive(Module):
             return len(stored.x)
         # The slack keeps 1.4 x 540 from rounding down to 755.
         return jnp.clip((population.size * (self.rate * (1 + 1e-6))).astype(np.int32), 1, len(stored.x))
-
-
-def _last_wins(slot: jax.Array, dropped: int) -> jax.Array:
-    """Drop all but the last write to each slot. A CPU writes in order, but a GPU picks no fixed winner."""
-    index = lax.iota(np.int32, len(slot))
-    owner = jnp.zeros(dropped + 1, np.int32).at[slot].max(index, mode="promise_in_bounds")
-    return jnp.where(take(owner, slot) == index, slot, dropped)

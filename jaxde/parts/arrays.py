@@ -33,20 +33,25 @@ __all__ = [
 ]
 
 _Tree = TypeVar("_Tree")
-_FEW_TERMS = 6
+_FEW_TERMS, _FEW_PAIRS = 6, 2**20
 
 
 def put(rows: _Tree, index: jax.Array, values: _Tree) -> _Tree:
-    """Every leaf with `values` at the distinct indices. An index past the end is ignored."""
+    """Every leaf with `values` at the indices. Of equal ones the last wins; one past the end is ignored."""
 
     def write(leaf: jax.Array, new: jax.Array) -> jax.Array:
         return leaf.at[index].set(_like(new, leaf), mode="drop", wrap_negative_indices=False)
 
-    leaves = jax.tree.leaves(rows)
-    if on_cpu() or len(leaves) == 1 or jnp.ndim(index) != 1:
+    if on_cpu() or jnp.ndim(index) != 1:
         return cast(_Tree, jax.tree.map(write, rows, values))
-    # On an accelerator each scatter is a launch, and in a batched loop needs a copy. Gathers fuse.
-    source = write(jnp.full(len(leaves[0]), -1, np.int32), lax.iota(np.int32, len(index)))
+    # On an accelerator each scatter is a launch, and picks no fixed winner among equal indices. Gathers fuse.
+    count, order = len(jax.tree.leaves(rows)[0]), lax.iota(np.int32, len(index))
+    if count * len(index) <= _FEW_PAIRS:
+        source = jnp.max(
+            jnp.where(lax.iota(np.int32, count)[:, None] == index[None], order[None], -1), axis=1
+        )
+    else:
+        source = jnp.full(count, -1, np.int32).at[index].max(order, mode="drop", wrap_negative_indices=False)
 
     def gather(leaf: jax.Array, new: jax.Array) -> jax.Array:
         new = jnp.broadcast_to(_like(new, leaf), (len(index), *leaf.shape[1:]))
@@ -66,14 +71,18 @@ def stack(*trees: _Tree) -> _Tree:
     return cast(_Tree, jax.tree.map(lambda *leaves: jnp.concatenate(leaves), *trees))
 
 
-def when(condition: ArrayLike, change: Callable[[_Tree], _Tree], tree: _Tree) -> _Tree:
+def when(
+    condition: ArrayLike, change: Callable[[_Tree], _Tree], tree: _Tree, *, is_light: bool = False
+) -> _Tree:
     """`change(tree)` if the condition holds, and else the tree. `change` must keep shapes and dtypes.
 
-    Unlike `lax.cond` it copies nothing, and under `vmap` it is skipped if no run needs it.
+    Unlike `lax.cond` it copies nothing, and under `vmap` it is skipped if no run needs it. An accelerator
+    always computes a change that `is_light`, since deciding would take it longer.
     """
-
     if is_dry_run():
         return change(tree)
+    if is_light and not on_cpu():
+        return cast(_Tree, choose(condition, jax.tree.map(_like, change(tree), tree), tree))
 
     def turn(carry: tuple[ArrayLike, _Tree]) -> tuple[ArrayLike, _Tree]:
         return jnp.bool_(False), jax.tree.map(_like, change(carry[1]), carry[1])

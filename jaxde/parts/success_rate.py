@@ -189,6 +189,7 @@ class SuccessRateDE(Recipe, kw_only=True):
                     taken, ordered.mutate(dataclasses.replace(pool, context=own["o"])), plain
                 ),
                 (mutants, Parameters(parameters.scale_factor, parameters.crossover_rate)),
+                is_light=True,
             )
             parameters = parameters.replace(
                 scale_factor=drawn.scale_factor, crossover_rate=drawn.crossover_rate
@@ -355,5 +356,5 @@ def _resized(queue: Population, size: jax.Array) -> Population:
         held = put(jnp.zeros_like(place), place, (queue.index < size).astype(np.int32))
         return jnp.asarray(take(jnp.cumsum(held), place) - 1)
 
-    place = when(size != queue.count, close_gaps, queue.traits.place)
+    place = when(size != queue.count, close_gaps, queue.traits.place, is_light=True)
     return queue.replace(size=size, traits=queue.traits.replace(place=place))

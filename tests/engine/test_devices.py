@@ -2,14 +2,17 @@
 
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
+import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxde
+from jaxde._driver import cores, program
 
 SMALL = {"algorithm": jaxde.de(population_size=10), "max_evals": 300}
 BOWL = jaxde.Problem(lambda x: jnp.sum((x - 0.3) ** 2), [-1, -1], [1, 1])
@@ -34,6 +37,42 @@ def test_on_three_devices(checks, tmp_path):
         [sys.executable, script, *checks.split()], cwd=tmp_path, capture_output=True, text=True
     )
     assert ended.returncode == 0, ended.stderr
+
+
+def with_cores(count, monkeypatch):
+    """A list that gains the name of each thread that makes some of a search's runs."""
+    threads, advance = [], program.advance
+    monkeypatch.setattr("loky.cpu_count", lambda: count)
+    monkeypatch.setattr(cores, "_WORTH_THREADS", 0)
+
+    def noted(*arguments, **options):
+        threads.append(threading.current_thread().name)
+        return advance(*arguments, **options)
+
+    monkeypatch.setattr(program, "advance", noted)
+    return threads
+
+
+@pytest.mark.parametrize("problem", [BOWL, pytest.param([BOWL, CONE], marks=pytest.mark.thorough)])
+def test_cores_share_the_runs_and_change_no_bit(problem, monkeypatch, float32_mode):
+    options = {"algorithm": "lshade", "runs": 7, "max_evals": 2000, "target": 1e-6, "history": 5}
+    threads = with_cores(1, monkeypatch)
+    alone = jaxde.solve(problem, **options)
+    assert set(threads) == {threading.current_thread().name}
+    threads = with_cores(3, monkeypatch)
+    chex.assert_trees_all_equal(jaxde.solve(problem, **options), alone, strict=True)
+    assert any(name.startswith("jaxde-runs") for name in threads)
+
+
+def test_a_callback_into_python_keeps_to_one_thread(monkeypatch):
+    threads = with_cores(3, monkeypatch)
+
+    def simulated(x):
+        return jax.pure_callback(np.square, jax.typeof(x), x, vmap_method="expand_dims").sum()
+
+    with jax.enable_x64(False):
+        jaxde.minimize(simulated, [-1, -1], 1, runs=3, **SMALL)
+    assert set(threads) == {threading.current_thread().name}
 
 
 @pytest.mark.parametrize(
@@ -67,7 +106,6 @@ def test_chunks_from_a_small_memory_change_no_run(backend, monkeypatch):
 
 
 def test_ten_times_the_runs_take_no_more_working_memory(backend):
-    from jaxde._driver import program
     from jaxde._engine.tracing import trace
 
     algorithm = jaxde.de(population_size=50)

@@ -3,6 +3,7 @@
 import itertools
 import math
 from fractions import Fraction
+from unittest import mock
 
 import jax
 import numpy as np
@@ -12,7 +13,8 @@ from hypothesis import strategies as st
 
 import jaxde
 from jaxde import parts
-from jaxde.parts.archive import Stored, _last_wins
+from jaxde.parts import arrays
+from jaxde.parts.archive import Stored
 
 NEWCOMERS = np.arange(10.0, 16.0)[:, None]
 
@@ -57,13 +59,19 @@ def test_subsample_keeps_a_uniform_subset(add, assert_distribution, held, succes
     assert_distribution(np.sort(add("subsample", held, success)), [(subset, 1) for subset in subsets])
 
 
-last_wins = jax.jit(_last_wins, static_argnums=1)
-
-
-@given(st.lists(st.integers(0, 4), min_size=8, max_size=8))
-def test_on_accelerators_only_the_last_write_to_a_slot_is_kept(slots):
-    expected = [4 if slot in slots[i + 1 :] else slot for i, slot in enumerate(slots)]
-    assert last_wins(np.array(slots, np.int32), 4).tolist() == expected
+@pytest.mark.parametrize("few_pairs", [0, 100])
+@given(slots=st.lists(st.integers(0, 4), min_size=8, max_size=8))
+def test_on_accelerators_too_the_last_write_to_a_slot_is_kept(few_pairs, slots):
+    expected = np.full(5, -1)
+    for number, slot in enumerate(slots):
+        expected[slot] = number
+    with (
+        mock.patch("jax.default_backend", return_value="gpu"),
+        mock.patch.object(arrays, "_FEW_PAIRS", few_pairs),
+    ):
+        assert arrays.put(np.full(4, -1), np.array(slots, np.int32), np.arange(8)).tolist() == list(
+            expected[:4]
+        )
 
 
 @pytest.mark.parametrize("rate", ["1", "1.4", "2.6"])
