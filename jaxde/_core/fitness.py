@@ -17,6 +17,7 @@ from jaxde._core.module import Module
 _Tree = TypeVar("_Tree")
 # Under vmap, comparing all pairs of this many rows is quicker than sorting them.
 _FEW_ROWS = 128
+_FEW_COUNTS = 32
 
 
 def take(rows: Any, index: jax.Array) -> Any:
@@ -38,6 +39,17 @@ def choose(condition: ArrayLike, if_true: Any, if_false: Any) -> Any:
         return jnp.where(jnp.reshape(condition, jnp.shape(condition) + (1,) * spare_axes), first, second)
 
     return jax.tree.map(select, if_true, if_false)
+
+
+def running_count(counts: jax.Array) -> jax.Array:
+    """The cumulative sum of marks or counts. For a few it is one kernel, where `cumsum` is four."""
+    dtype = jnp.promote_types(counts.dtype, np.int32)
+    if len(counts) > _FEW_COUNTS:
+        return jnp.cumsum(counts, dtype=dtype)
+    index = lax.iota(np.int32, len(counts))
+    return jnp.sum(
+        jnp.where(index[:, None] >= index[None], counts.astype(dtype)[None], 0), axis=1, dtype=dtype
+    )
 
 
 def with_head(whole: _Tree, head: _Tree) -> _Tree:

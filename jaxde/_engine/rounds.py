@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 
 from jaxde._core.casting import typed_like
-from jaxde._core.fitness import Fitness, Order, choose
+from jaxde._core.fitness import Fitness, Order, choose, running_count
 from jaxde._core.module import Module, static
 from jaxde._core.population import Context, Probe, Proposal, Slope, into_box
 from jaxde._core.random import Draws, Purpose, next_stream
@@ -254,7 +254,7 @@ def _affordable(active: Any, rows: int, left: jax.Array) -> tuple[jax.Array, jax
     if active is None or jnp.ndim(active) == 0:
         count = jnp.minimum(rows if active is None else active, left).astype(left.dtype)
         return index < count.astype(np.int32), count, None if active is None else count
-    active &= jnp.cumsum(active, dtype=np.int32) <= left
+    active &= running_count(active) <= left
     return active, jnp.sum(active, dtype=left.dtype), jnp.max(jnp.where(active, index + 1, 0))
 
 

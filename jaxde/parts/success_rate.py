@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxde._core.fitness import Fitness
+from jaxde._core.fitness import Fitness, running_count
 from jaxde._core.hardware import on_cpu
 from jaxde._core.module import Module, static
 from jaxde._core.population import Context, Population, Proposal
@@ -247,7 +247,7 @@ class SuccessRateDE(Recipe, kw_only=True):
     def _admit(self, memory: Memory, proposal: Proposal, fitness: Fitness, context: Context) -> Memory:
         """Write a round's successes over the oldest members of the queue, and note how each was made."""
         newest, notes, outcome = memory.newest, proposal.notes, _judge(memory, proposal, fitness, context)
-        running = memory.successes + jnp.cumsum(outcome.success, dtype=np.int32)
+        running = memory.successes + running_count(outcome.success)
         number = jnp.where(outcome.success, running - 1, newest.rows)
         row = jnp.where(outcome.success, take(memory.oldest_first, jnp.maximum(running - 1, 0)), newest.rows)
         x, kept = put((newest.x, newest.fitness), row, (proposal.x, fitness))

@@ -64,7 +64,7 @@ def test_rotations_ask_for_full_precision(name, x64):
 def test_an_accelerators_runs_are_the_cpus(name):
     def search():
         # Most runs reach the target, each in another round.
-        budget, target = 4000 if name == "jde100" else 1200, 4.0 if name in ("agbso", "tdsd") else 1.5
+        budget, target = 4000 if name == "jde100" else 1200, {"agbso": 4.0, "tdsd": 2.5}.get(name, 1.5)
         result = jaxde.solve(WAVY, algorithm=name, runs=4, max_evals=budget, target=target)
         return result.num_evals, result.fun, result.state.population.x
 

@@ -185,7 +185,10 @@ class Cycle(Phases, kw_only=True):
         )
         return [
             ((Kind.DESCENT,), descending),
-            ((Kind.SWEEP,), searches.Sweeping(self._whole_batches(32))),
+            (
+                (Kind.SWEEP,),
+                searches.Sweeping(self._whole_batches(min(max(4 * len(memory.sweep.point), 8), 32))),
+            ),
             *([((Kind.CMA,), self._adapting)] if is_box else []),
             evolving,
         ]
