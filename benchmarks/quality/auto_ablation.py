@@ -3,7 +3,7 @@
     python -m benchmarks.quality.auto_ablation
 
 It needs `pip install 'jaxde[bench]'`. BBOB is the share of targets at D = 10 on instances 1 to 3. The other
-columns are successes in 10 runs. All variants share their seeds, and one compiled program.
+columns are successes in 10 runs. All variants share their seeds.
 """
 
 import jax
@@ -19,13 +19,11 @@ DIM, RUNS = 10, 10
 BUDGETS_PER_DIMENSION = (200, 2_000)
 WITHOUT = {
     "nothing": {},
-    "descent": {"iterations": 0},
-    "short episodes": {"opening_share": 0, "least_opening": 0},
+    "the opening": {"most_opening": 0, "second_opening": 0},
     "keeping part of the best point": {"partial_share": 0},
     "the sweep": {"patience": 0},
-    "the long DE": {"longest": 0},
-    "a population sized to the episode": {"growth": 0},
-    "ending hopeless episodes": {"hopeless": 0},
+    "CMA-ES": {"cma_share": 0, "least_cma": 0, "least_long": 0},
+    "the long DE": {"least_long": 1e9},
     "sampling across magnitudes": {"logarithmic_share": 0},
 }
 CASES = {"two peaks": applied.FITS, "two peaks, six decades": applied.OTHERS}
@@ -33,7 +31,7 @@ CASES = {"two peaks": applied.FITS, "two peaks, six decades": applied.OTHERS}
 
 def variant(changes):
     auto = jaxde.algorithms.auto()
-    schedule = auto.evolution.schedule.replace(**{name: float(value) for name, value in changes.items()})
+    schedule = auto.evolution.schedule.replace(**changes)
     return auto.replace(evolution=auto.evolution.replace(schedule=schedule))
 
 
@@ -50,6 +48,7 @@ def main():
             share(errors_in_jax(algorithm, instances, DIM, each * DIM)) for each in BUDGETS_PER_DIMENSION
         ]
         row(part, *(f"{each:.3f}" for each in shares), *(successes(case, algorithm, RUNS) for case in cases))
+        jax.clear_caches()
 
 
 if __name__ == "__main__":
