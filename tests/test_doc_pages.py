@@ -35,7 +35,10 @@ def run_code():
 
 
 def test_readme(run_code):
-    result = run_code(*blocks("../README.md"))["result"]
+    page = run_code(*blocks("../README.md"))
+    fit, result = page["fit"], page["result"]
+    assert np.all(np.abs(fit.x - np.array([3, 0.4, 7])) < 3 * fit.stderr)
+    assert np.all(fit.stderr < 0.1)
     np.testing.assert_allclose([*result.x, result.fun], [0.995, 0, 0.995], atol=1e-3)
 
 
