@@ -66,20 +66,26 @@ class Picks(parts.Control):
         return parts.Parameters(0.5, 0.9, self.rule(population.rows, context))
 
 
-class Truncated(parts.Control):
-    in_traits: bool = parts.static()
-
+class WholeTraits(parts.Control):
     def start(self, population, context):
-        return (None, jnp.ones(population.rows, int)) if self.in_traits else ({"cr": 1}, None)
+        return None, jnp.ones(population.rows, int)
 
     def draw(self, memory, traits, population, context):
         return parts.Parameters(0.5, 0.9)
 
-    def learn(self, memory, parameters, outcome, context):
-        return memory and {"cr": 0.9 * memory["cr"] + 0.09}
-
     def inherit(self, traits, parameters, outcome, context):
-        return 0.9 * traits if self.in_traits else None
+        return 0.9 * traits
+
+
+class WholeMemory(parts.Control):
+    def start(self, population, context):
+        return {"cr": 1}, None
+
+    def draw(self, memory, traits, population, context):
+        return parts.Parameters(memory["cr"], 0.9)
+
+    def learn(self, memory, parameters, outcome, context):
+        return {"cr": 0.9 * memory["cr"] + 0.09}
 
 
 class Halved(parts.Size):
@@ -110,9 +116,7 @@ ONE_BASED = Picks(lambda rows, context: 1 + context.draws.below(2, rows))
         (lambda: DE(mutation=lambda pool: pool.current > 0), "got a boolean mask"),
         (lambda: DE(mutation=lambda pool: pool.pbest(11)), "share of the members must lie between"),
         (lambda: DE(mutation=lambda pool: pool.partners(2, archive_at=2)[0]), "archive_at=2"),
-        (lambda: algorithms.rdex().replace(control=Truncated(False)), "would be truncated"),
-        (lambda: algorithms.rdex().replace(control=Truncated(True)), "would be truncated"),
-        (lambda: algorithms.cjade().replace(control=Truncated(False)), "would be truncated"),
+        (lambda: algorithms.rdex().replace(control=WholeTraits()), "would be truncated"),
         (lambda: DE(size=Halved(20)), "Give its least value as final"),
         (lambda: DE(control=parts.SelfAdaptive(scale_range=0.5)), r"\(low, high\) pair"),
     ],
@@ -120,6 +124,16 @@ ONE_BASED = Picks(lambda rows, context: 1 + context.draws.below(2, rows))
 def test_a_part_that_would_search_wrongly_is_refused(build, message):
     with pytest.raises((TypeError, ValueError), match=message):
         trace(build())
+
+
+@pytest.mark.parametrize("name", ["lsrtde", "cjade"])
+def test_a_memory_that_starts_whole_learns_fractions(name):
+    algorithm = getattr(algorithms, name)().replace(control=WholeMemory())
+    result = jaxde.solve(SPHERE, algorithm=algorithm, max_evals=20_000, record=["scale_factor"])
+    learnt = result.records["scale_factor"]
+    learnt = learnt[jnp.isfinite(learnt)]
+    assert 0.91 < learnt[0] <= 1
+    assert learnt[-1] == pytest.approx(0.9, abs=1e-4)  # The rule's fixed point.
 
 
 def test_a_strategy_that_goes_astray_during_the_run_is_warned_of():
