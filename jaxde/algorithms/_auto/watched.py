@@ -150,7 +150,9 @@ def watch(point: jax.Array, old: Watched, caution: jax.Array, context: Context) 
         rows = lax.top_k(jnp.maximum(values - high, low - values), len(old.rows))[1]
 
     def kept(each: jax.Array) -> jax.Array:
-        raw = jnp.zeros_like(values).at[old.rows].add(each * old.scale)
+        # Spare rows all name row 0, and an accelerator's scatter must meet each place once.
+        places = jnp.where(old.scale > 0, old.rows, len(values))
+        raw = jnp.zeros_like(values).at[places].add(each * old.scale, mode="drop")
         return finite_or_zero(raw / scale)
 
     every = Watched(
