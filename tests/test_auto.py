@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import jaxde
+from jaxde import problems
 
 DIM = 5
 CENTRE = np.array([3.1, -2.7, 0.9, 4.2, -4.4])
@@ -172,3 +173,10 @@ def test_common_keys_are_shared_within_a_round_only():
     assert [len(keys) for keys in rounds] == [1] * 4
     assert len(set.union(*rounds)) == 4
     assert result.fun_stderr is None
+
+
+@pytest.mark.thorough
+def test_the_long_de_gets_most_of_an_ample_budget_in_thirty_variables():
+    # Here CMA-ES often gains nothing, and RDEx needs nearly the whole budget. Only a DE has a scale factor.
+    result = jaxde.solve(problems.get("cec2017/f18", 30), runs=4, history=50, record=["scale_factor"])
+    assert np.all(np.mean(np.isfinite(result.records["scale_factor"]), axis=1) > 0.7)

@@ -19,7 +19,8 @@ DIM, RUNS = 10, 10
 BUDGETS_PER_DIMENSION = (200, 2_000)
 WITHOUT = {
     "nothing": {},
-    "the opening": {"most_opening": 0, "second_opening": 0},
+    # Not 0, which would leave no lane for the descents that follow other phases.
+    "all but one descent of the opening": {"most_opening": 1e-6, "second_opening": 1e-6},
     "keeping part of the best point": {"partial_share": 0},
     "the sweep": {"patience": 0},
     "CMA-ES": {"cma_share": 0, "least_cma": 0, "least_long": 0},

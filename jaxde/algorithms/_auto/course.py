@@ -83,7 +83,8 @@ def next_step(schedule: Schedule, memory: Memory, record: Fitness, left: jax.Arr
         jnp.where((last == Kind.SWEEP) & has_cma, Kind.CMA, Kind.LONG),
     )
     kind = jnp.where(descends | is_last | is_unbeaten, Kind.DESCENT, kind).astype(np.int32)
-    opening = jnp.where(has_evolved, opening, is_unbeaten * schedule.second_opening * left)
+    second_opening = schedule.second_opening * schedule.spared(dim, left) * left
+    opening = jnp.where(has_evolved, opening, is_unbeaten * second_opening)
     lengths = {
         Kind.DESCENT: jnp.where(is_last, left, opening)
         if has_lanes
@@ -93,7 +94,7 @@ def next_step(schedule: Schedule, memory: Memory, record: Fitness, left: jax.Arr
         # Every second short episode is just its sample.
         Kind.SHORT: jnp.where(clock.episodes % 2 == 0, jnp.minimum(schedule.short * dim, left / 4), 0),
         Kind.SWEEP: schedule.sweep(dim, left, 1 - continuous, is_scarce),
-        Kind.CMA: schedule.before_descent(dim, left),
+        Kind.CMA: schedule.most_cma(dim, left),
         Kind.LONG: schedule.long(dim, left, not has_cma),
     }
     return Step(

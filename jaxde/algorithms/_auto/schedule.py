@@ -59,6 +59,8 @@ class Schedule(Module):
     least_long: float = static(default=500.0)
     cma_patience: float = static(default=1.0)
     cma_hopeless: float = static(default=1e-3)
+    ample: float = static(default=5000.0)
+    cma_overrun: float = static(default=3.0)
     longest: float = static(default=2000.0)
     slowness: float = static(default=3.0)
     growth: float = static(default=0.5)
@@ -114,7 +116,16 @@ class Schedule(Module):
     def cma(self, dim: int, left: jax.Array) -> jax.Array:
         """The length of a series of CMA runs."""
         length = jnp.maximum(self.cma_share * left, self.least_cma * dim)
-        return jnp.where(left - length < self.least_long * dim, left, length)
+        return jnp.where(left - length < self.least_long * dim, left, self.spared(dim, left) * length)
+
+    def most_cma(self, dim: int, left: jax.Array) -> jax.Array:
+        """How long the series may grow while its last run holds the record."""
+        limit = jnp.where(self.spared(dim, left) < 1, self.cma_overrun * self.cma(dim, left), np.inf)
+        return jnp.minimum(self.before_descent(dim, left), limit)
+
+    def spared(self, dim: int, left: jax.Array) -> jax.Array:
+        """The share of their usual lengths that the phases before an ample DE get. Its need grows as D²."""
+        return jnp.where(left < self.ample * dim, 1.0, min(max((10 / dim) ** 2, 0.1), 1.0))
 
     def long(self, dim: int, left: jax.Array, is_slow: bool) -> jax.Array:
         """The length of a long DE."""
