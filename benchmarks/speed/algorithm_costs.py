@@ -21,9 +21,9 @@ BETWEEN_REFERENCES = 3
 def measure(name: str, problem: jaxde.Problem, runs: int) -> tuple[float, float]:
     """Nanoseconds per evaluation, and seconds of compilation."""
     search = functools.partial(jaxde.solve, problem, algorithm=name, runs=runs, max_evals=300_000)
-    # Stopping every run at its first sample compiles the same program, at no other cost.
-    compiling = seconds(lambda: search(target=float("inf")))
-    return seconds(lambda: search(target=0.0)) / (runs * 300_000) * 1e9, compiling
+    # A size or a phase is compiled when a run first reaches it, so only a whole run warms up.
+    first, warm = seconds(search), seconds(search)
+    return warm / (runs * 300_000) * 1e9, first - warm
 
 
 def main() -> None:
